@@ -1,0 +1,137 @@
+"""The LMI family: the one description of an analysis that every solver and checker reads.
+
+It is plain data, so that it travels to workers without sympy or the method's code.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from math import prod
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+
+
+class Term(NamedTuple):
+    entry: int  # flat index in the array of polynomials
+    exponents: tuple[int, ...]
+    coefficient: Fraction
+
+
+@dataclass(frozen=True)
+class Polynomials:
+    """An array of polynomials with rational coefficients."""
+
+    shape: tuple[int, ...]
+    terms: tuple[Term, ...]
+
+    def __call__(self, values: Floats) -> Floats:
+        """Evaluate at values[symbol, cell], giving an array [*shape, cell] of the same type."""
+        number = values.dtype.type
+        result = np.zeros((prod(self.shape), values.shape[1]), dtype=number)
+        for entry, exponents, coefficient in self.terms:
+            term = np.full(values.shape[1], number(coefficient.numerator) / coefficient.denominator)
+            for value, exponent in zip(values, exponents, strict=True):
+                for _ in range(exponent):
+                    term *= value
+            result[entry] += term
+        return result.reshape(*self.shape, values.shape[1])
+
+
+@dataclass(frozen=True)
+class Points:
+    """Where to evaluate a family. The strong convexity is exactly m / divisor.
+
+    That is 1/kappa for a sweep, a number that no double holds, and the user's own m otherwise.
+    """
+
+    parameters: Floats  # [parameter, cell]
+    m: Floats
+    divisor: Floats
+    L: Floats
+
+    @classmethod
+    def of(cls, names: tuple[str, ...], given: Mapping[str, ArrayLike]) -> "Points":
+        """From the named parameters, and either kappa or both m and L, broadcast together."""
+        if "m" in given:
+            constants = given["m"], 1.0, given["L"]
+        else:
+            constants = 1.0, given["kappa"], 1.0
+        columns = np.broadcast_arrays(*(given[name] for name in names), *constants)
+        table = np.array(columns, dtype=np.float64).reshape(len(columns), -1)
+        return cls(table[:-3], table[-3], table[-2], table[-1])
+
+    def __len__(self) -> int:
+        return len(self.L)
+
+    def __getitem__(self, cells: NDArray[np.intp] | list[int]) -> "Points":
+        return Points(self.parameters[:, cells], self.m[cells], self.divisor[cells], self.L[cells])
+
+    @property
+    def kappa(self) -> Floats:
+        return self.L * self.divisor / self.m
+
+    @cached_property
+    def values(self) -> Floats:
+        """The family's symbols as doubles, [symbol, cell]. Each is off by one rounding at most."""
+        return self.values_as(np.float64)
+
+    def values_as(self, number: type[np.floating[Any]]) -> Floats:
+        return np.vstack([self.parameters, self.m.astype(number) / self.divisor, self.L])
+
+    def exact(self, cell: int) -> list[Fraction]:
+        """The family's symbols at one cell."""
+        m = Fraction(self.m[cell]) / Fraction(self.divisor[cell])
+        return [*map(Fraction, self.parameters[:, cell]), m, Fraction(self.L[cell])]
+
+
+@dataclass(frozen=True)
+class Field:
+    """A named part of a certificate, as indices into the vector of unknowns."""
+
+    name: str
+    shape: tuple[int, ...]
+    unknowns: tuple[int, ...]
+
+    def take(self, certificates: Floats) -> Floats:
+        """This part of certificates[..., unknown]."""
+        return certificates[..., np.reshape(self.unknowns, self.shape)]
+
+
+@dataclass(frozen=True)
+class Family:
+    """x certifies ρ when every block of (pencil[0] + ρ² pencil[1]) x is positive semidefinite,
+    and at least one of the `definite` blocks is positive definite.
+
+    The polynomials' symbols are the parameters, then m and L. Rows list each block's lower
+    triangle, row by row.
+    """
+
+    parameters: tuple[str, ...]
+    blocks: tuple[int, ...]  # the order of each block
+    definite: tuple[int, ...]
+    fields: tuple[Field, ...]
+    pencil: Polynomials  # [power of ρ², row, unknown]
+    scale: Polynomials  # [row]: a positive definite guess at the dual, where solvers start
+    characteristic: Polynomials  # [sample, k]: see analyses.quadratics
+
+    @property
+    def unknowns(self) -> int:
+        return self.pencil.shape[2]
+
+    @property
+    def rows(self) -> int:
+        return self.pencil.shape[1]
+
+    def layout(self) -> Iterator[NDArray[np.intp]]:
+        """For each block, the symmetric matrix of its row numbers."""
+        start = 0
+        for order in self.blocks:
+            i, j = np.indices((order, order))
+            high, low = np.maximum(i, j), np.minimum(i, j)
+            yield start + high * (high + 1) // 2 + low
+            start += order * (order + 1) // 2

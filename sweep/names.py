@@ -1,0 +1,69 @@
+"""Match a name as a person typed it to the names that we know."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Mapping
+from typing import TypeVar
+
+from sweep.errors import InputError
+
+T = TypeVar("T")
+
+_GREEK = str.maketrans({"κ": "kappa", "β": "beta", "γ": "gamma"})
+
+
+def _fold(name: str) -> str:
+    plain = unicodedata.normalize("NFKC", name).casefold().translate(_GREEK)
+    return re.sub(r"[\s_\-\u2010-\u2015]+", "_", plain.strip())
+
+
+def quote(value: object) -> str:
+    """A user's value as it may stand in a one-line message."""
+    text = str(value)
+    text = text if len(text) <= 60 else text[:57] + "..."
+    return '"' + "".join(c if c.isprintable() else repr(c)[1:-1] for c in text) + '"'
+
+
+def join(names: Iterable[str], word: str = "and") -> str:
+    """The names as a phrase: "a, b and c"."""
+    *rest, last = names
+    return f"{', '.join(rest)} {word} {last}" if rest else last
+
+
+def find(name: str, known: Iterable[str]) -> str | None:
+    """The known name that `name` spells, whatever its case, hyphens or Greek letters."""
+    folded = _fold(name)
+    return next((candidate for candidate in known if _fold(candidate) == folded), None)
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or nothing if none is near."""
+    by_fold = {_fold(candidate): candidate for candidate in known}
+    near = difflib.get_close_matches(_fold(name)[:60], by_fold, n=1, cutoff=0.55)
+    return f' Did you mean "{by_fold[near[0]]}"?' if near else ""
+
+
+def choose(name: str, known: Collection[str], what: str) -> str:
+    """The known name that `name` spells, or an error that lists the choices."""
+    found = find(name, known) if isinstance(name, str) else None
+    if found is None:
+        hint = suggestion(str(name), known)
+        raise InputError(f"unknown {what} {quote(name)}. Choose {join(known, 'or')}.{hint}")
+    return found
+
+
+def respell(
+    table: Mapping[str, T], known: Collection[str], owner: str, but: str = ""
+) -> dict[str, T]:
+    """`table` under the known spellings of its keys, in its own order."""
+    respelt: dict[str, T] = {}
+    for key, value in table.items():
+        name = find(str(key), known)
+        if name is None:
+            but = but or f"its keys are {join(known)}"
+            raise InputError(f"{owner} has {quote(key)}, but {but}.{suggestion(str(key), known)}")
+        if name in respelt:
+            raise InputError(f"{owner} gives {name} twice, once as {quote(key)}. Keep one.")
+        respelt[name] = value
+    return respelt

@@ -1,0 +1,1 @@
+"""From an LMI family to rates and their certificates: bisection, back ends and the checker."""

@@ -1,0 +1,73 @@
+"""The bisection on ρ, which every back end follows.
+
+A probe ends in one of three ways. Only a certificate that passed our own check lowers the upper
+end. Only a dual solution raises the lower end. A probe that yields neither moves no end: it is
+remembered as doubtful, and the search goes on around it. So a bracket is never narrower than the
+evidence for it.
+
+The native kernel compiles these functions, so they use floats and tuples only.
+"""
+
+from math import inf, nan
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from sweep.analyses.family import Floats
+
+Rho = TypeVar("Rho", float, Floats)
+
+CERTIFIED, REFUTED, DOUBTFUL = 1, 2, 3
+
+DEFAULT_TOLERANCE = 1e-6
+FINEST = 1e-9
+
+
+class Bracket(NamedTuple):
+    lower: float
+    upper: float  # 1 until a rate is certified
+    lowest_doubt: float
+    highest_doubt: float
+
+
+def target_width(rho: Rho, tolerance: float) -> Rho:
+    """Rates crowd near 1, so there the bracket must be small beside 1 − ρ as well."""
+    return np.maximum(FINEST, np.minimum(tolerance, (1 - rho) / 100))  # type: ignore[no-any-return]
+
+
+def begin(lower: float, upper: float, tolerance: float) -> tuple[Bracket, float]:
+    """The bracket and its first probe. The rate on quadratics is often the answer."""
+    step = min(0.9 * target_width(lower, tolerance), (upper - lower) / 2)
+    return Bracket(lower, upper, inf, -inf), lower + step
+
+
+def advance(bracket: Bracket, probe: float, verdict: int, tolerance: float) -> tuple[Bracket, float]:
+    """The bracket after a verdict, and the next probe: NaN when the search is over."""
+    lower, upper, lowest_doubt, highest_doubt = bracket
+    if verdict == CERTIFIED:
+        upper = probe
+    elif verdict == REFUTED:
+        lower = probe
+    else:
+        lowest_doubt, highest_doubt = min(lowest_doubt, probe), max(highest_doubt, probe)
+    if lowest_doubt >= upper or highest_doubt <= lower:
+        lowest_doubt, highest_doubt = inf, -inf
+    bracket = Bracket(lower, upper, lowest_doubt, highest_doubt)
+    return bracket, next_probe(bracket, tolerance)
+
+
+def next_probe(bracket: Bracket, tolerance: float) -> float:
+    lower, upper, lowest_doubt, highest_doubt = bracket
+    width = target_width(upper, tolerance)
+    if upper - lower <= width:
+        return nan
+    slowest = 1 - 0.9 * FINEST
+    if upper == 1 and highest_doubt < slowest:
+        return slowest  # one refutation here settles a cell that has no certificate
+    if lowest_doubt > highest_doubt:
+        return (lower + upper) / 2
+
+    below, above = lowest_doubt - lower, upper - highest_doubt
+    if max(below, above) <= max(width, highest_doubt - lowest_doubt) / 8:
+        return nan  # what is left to gain is small beside what is in doubt
+    return lower + below / 2 if below > above else upper - above / 2

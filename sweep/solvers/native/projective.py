@@ -1,0 +1,119 @@
+"""One iteration of the projective method of Nemirovskii and Gahinet, in every lane.
+
+A probe asks whether the subspace of matrices F(x) holds a positive definite one. The method keeps
+a definite S = LLᵀ, projects the identity onto the scaled subspace LᵀF(x)L, and calls the residual R.
+
+- If the projection is definite, its x is a certificate.
+- If R is definite, LRLᵀ is a dual solution, orthogonal to every F(x), so there is none.
+- Otherwise S moves to L(I + γR)Lᵀ, which raises det S and brings one of the two nearer.
+
+S is only a metric, so it is carried from each probe to the next. As the bracket halves, S needs to
+change by about as little, and most probes take one iteration.
+"""
+
+from sweep.solvers import bisection
+from sweep.solvers.native.check import passes
+from sweep.solvers.native.lanes import Lanes, Rows, fill, if_above, jit, maximum, sqrt
+from sweep.solvers.native.linear import at, cholesky, least_squares, sum_products
+from sweep.solvers.native.program import Indices, Program, Workspace
+
+UNDECIDED = 0
+
+_TO_BOUNDARY = 0.9  # the share of the way to the cone's boundary that a step may go
+_LONGEST_STEP = 3.0
+_CENTRED = 0.01  # below this |R|² the projection is as good as it will get
+_NOISY = 2.0  # beyond this, rounding could have made a dual solution where none exists
+
+
+@jit
+def iterate(program: Program, work: Workspace) -> None:
+    """Set `work.outcome` to a verdict of `bisection`, or UNDECIDED, and improve the metric."""
+    _project(program, work)
+    scale = _normalise(work.x, program.unknowns)
+    certified = passes(program, work)
+    noise = scale * _noise(program.orders, work.factor, work.error)
+
+    residual, size = program.unknowns * program.rows, fill(0.0)
+    for row in range(program.rows):
+        size += work.columns[residual + row] * work.columns[residual + row]
+        work.matrix[row] = work.columns[residual + row] * program.unscale[row]
+        work.scratch[row] = work.matrix[row]
+    refuted = cholesky(program.orders, work.scratch, 0)
+    _step(program, work)
+
+    # A centred point that fails the check is lost in rounding, and so is a size of NaN.
+    refutation = if_above(noise, _NOISY, bisection.DOUBTFUL, bisection.REFUTED)
+    outcome = if_above(refuted, 0.0, refutation, UNDECIDED)
+    outcome = if_above(size, _CENTRED, outcome, bisection.DOUBTFUL)
+    work.outcome[0] = if_above(certified, 0.0, bisection.CERTIFIED, outcome)
+
+
+@jit
+def _project(program: Program, work: Workspace) -> None:
+    coefficients, rho2 = work.active.coefficients, work.probe[0] * work.probe[0]
+    for slot in range(program.slots):
+        work.slots[slot] = coefficients[slot] + rho2 * coefficients[program.slots + slot]
+    sum_products(program.congruence, work.factor, work.factor, work.congruence)
+    for k in range(len(program.weights)):
+        work.congruence[k] *= program.weights[k]
+    sum_products(program.columns, work.congruence, work.slots, work.columns)
+    for row in range(program.rows):
+        work.columns[program.unknowns * program.rows + row] = fill(program.identity[row])
+    least_squares(work.columns, program.rows, program.unknowns, work.triangle, work.x)
+
+
+@jit
+def _normalise(x: Rows, unknowns: int) -> Lanes:
+    """Divide x by its largest magnitude, and give that."""
+    largest = fill(0.0)
+    for j in range(unknowns):
+        largest = maximum(abs(x[j]), largest)
+    inverse = 1.0 / largest
+    for j in range(unknowns):
+        x[j] *= inverse
+    return largest
+
+
+@jit
+def _noise(orders: Indices, factor: Rows, error: Rows) -> Lanes:
+    """The check's room for rounding, measured in the metric S."""
+    noise, start = fill(0.0), 0
+    for order in orders:
+        for i in range(order):
+            for k in range(i + 1):
+                entry = factor[at(start, i, k)]
+                noise += entry * entry * error[at(start, i, i)]
+        start = at(start, order, 0)
+    return noise
+
+
+@jit
+def _step(program: Program, work: Workspace) -> None:
+    """L ← L · chol(I + γR), with R in `work.matrix`."""
+    depth = maximum(_depth(program.orders, work.matrix), _TO_BOUNDARY / _LONGEST_STEP)
+    step = _TO_BOUNDARY / depth
+    for row in range(program.rows):
+        work.matrix[row] = program.identity[row] + step * work.matrix[row]
+        work.scratch[row] = work.factor[row]
+    cholesky(program.orders, work.matrix, 0)
+    sum_products(program.multiply, work.scratch, work.matrix, work.factor)
+
+
+@jit
+def _depth(orders: Indices, matrix: Rows) -> Lanes:
+    """How far below zero an eigenvalue can lie, given each block's mean and spread of them."""
+    depth, start = fill(0.0), 0
+    for order in orders:
+        trace, squares = fill(0.0), fill(0.0)
+        for i in range(order):
+            trace += matrix[at(start, i, i)]
+            for j in range(i + 1):
+                entry = matrix[at(start, i, j)]
+                squares += (1.0 if i == j else 2.0) * entry * entry
+        mean = trace * (1 / order)
+        spread = fill(0.0)
+        if order > 1:
+            spread = sqrt(maximum(squares - mean * trace, 0.0) * (1 - 1 / order))
+        depth = maximum(spread - mean, depth)
+        start = at(start, order, 0)
+    return depth

@@ -1,0 +1,25 @@
+"""The kernel behind the solver protocol."""
+
+from collections.abc import Callable
+from threading import Lock
+
+from sweep.analyses.family import Family, Points
+from sweep.solvers.native.cache import compiled
+from sweep.solvers.native.kernel import Batch, Searches, bisect
+from sweep.solvers.native.program import program_for, workspace_for
+from sweep.solvers.protocol import Brackets
+
+_kernel: Callable[..., None] | None = None
+_loading = Lock()
+
+
+def solve(family: Family, points: Points, brackets: Brackets, tolerance: float) -> None:
+    global _kernel
+    program = program_for(family)
+    values = points.values.copy(order="C")
+    batch = Batch(values, brackets.lower, brackets.upper, brackets.certificates, float(tolerance))
+    arguments = program, workspace_for(program, len(values)), Searches.idle(), batch
+    with _loading:
+        if _kernel is None:
+            _kernel = compiled(bisect, *arguments)
+    _kernel(*arguments)

@@ -1,0 +1,87 @@
+"""Rates at many points: rule out divergence, run a back end, retry, and name the outcome."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from importlib import import_module
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.analyses.family import Family, Floats, Points
+from sweep.analyses.quadratics import rate_on_quadratics
+from sweep.solvers.bisection import DEFAULT_TOLERANCE, FINEST, target_width
+from sweep.solvers.protocol import Brackets, Solver
+
+_SHARP_UP_TO = 1e4  # brackets are promised to close for 1 < kappa <= this
+
+
+@dataclass(frozen=True)
+class Backend:
+    module: str  # named, not imported: numba and cvxpy are slow to load
+    solver: str
+    tile_cells: tuple[int, int]  # the least and most cells that make a good task
+    retry: str | None = None
+
+    def load(self) -> Solver:
+        solver: Solver = getattr(import_module(f"sweep.solvers.{self.module}"), self.solver)
+        return solver
+
+
+SOLVERS = {
+    "native": Backend("native.solver", "solve", (1 << 14, 1 << 17), retry="clarabel"),
+    "scs": Backend("conic", "scs", (16, 1024)),
+    "clarabel": Backend("conic", "clarabel", (16, 1024)),
+}
+
+
+class Status(IntEnum):
+    """These numbers are part of the store's format."""
+
+    pending = 0
+    certified = 1
+    diverges = 2
+    no_certificate = 3
+    unresolved = 4
+
+
+@dataclass(frozen=True)
+class Rates:
+    status: NDArray[np.int8]
+    rho: Floats
+    rho_lower: Floats
+    rho_quadratic: Floats
+    certificates: Floats  # [cell, unknown]
+
+
+def certify(
+    family: Family, points: Points, solver: str = "native", tolerance: float = DEFAULT_TOLERANCE
+) -> Rates:
+    quadratic = rate_on_quadratics(family, points)
+    brackets = Brackets(
+        quadratic.copy(), np.ones(len(points)), np.full((len(points), family.unknowns), np.nan)
+    )
+
+    def narrow(name: str, cells: NDArray[np.intp]) -> None:
+        if len(cells):
+            part = brackets[cells]
+            SOLVERS[name].load()(family, points[cells], part, tolerance)
+            brackets[cells] = part
+
+    narrow(solver, np.flatnonzero(quadratic < 1))
+    if retry := SOLVERS[solver].retry:
+        narrow(retry, _unsettled(points, brackets, tolerance))
+
+    certified = brackets.upper < 1
+    status = np.full(len(points), Status.unresolved, dtype=np.int8)
+    status[1 - brackets.lower <= FINEST] = Status.no_certificate
+    status[quadratic >= 1] = Status.diverges
+    status[certified] = Status.certified
+    rho = np.where(certified, brackets.upper, np.nan)
+    return Rates(status, rho, brackets.lower, quadratic, brackets.certificates)
+
+
+def _unsettled(points: Points, brackets: Brackets, tolerance: float) -> NDArray[np.intp]:
+    """The cells with no answer, or with a wider bracket than is promised at their kappa."""
+    wide = brackets.upper - brackets.lower > target_width(brackets.upper, tolerance)
+    promised = (points.kappa > 1) & (points.kappa <= _SHARP_UP_TO)
+    return np.flatnonzero(wide & (promised | (brackets.upper == 1)))
