@@ -1,4 +1,4 @@
-"""Match a name as a person typed it to the names that we know."""
+"""Words for people: match the names that they type, and phrase names and sizes for them."""
 
 import difflib
 import re
@@ -29,6 +29,14 @@ def join(names: Iterable[str], word: str = "and") -> str:
     """The names as a phrase: "a, b and c"."""
     *rest, last = names
     return f"{', '.join(rest)} {word} {last}" if rest else last
+
+
+def describe_bytes(count: float) -> str:
+    for unit in ("kB", "MB", "GB", "TB"):
+        count /= 1000
+        if count < 999.5 or unit == "TB":
+            break
+    return f"{count:.3g} {unit}"
 
 
 def find(name: str, known: Iterable[str]) -> str | None:

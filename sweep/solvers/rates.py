@@ -28,7 +28,7 @@ class Backend:
 
 
 SOLVERS = {
-    "native": Backend("native.solver", "solve", (1 << 14, 1 << 17), retry="clarabel"),
+    "native": Backend("native.solver", "solve", (1 << 14, 1 << 16), retry="clarabel"),
     "scs": Backend("conic", "scs", (16, 1024)),
     "clarabel": Backend("conic", "clarabel", (16, 1024)),
 }

@@ -38,7 +38,7 @@ OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
 def jit(function: Function) -> Function:
     """Let compiled code call `function`."""
-    return cast(Function, register_jitable(**OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))
 
 
 class Rows:

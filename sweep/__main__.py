@@ -1,0 +1,3 @@
+from sweep.cli.commands import main
+
+main(prog_name="sweep")

@@ -1,0 +1,1 @@
+"""Compute a store's tiles on Dask workers."""

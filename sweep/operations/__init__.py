@@ -1,0 +1,1 @@
+"""The work behind each public function: where the other folders are put together."""

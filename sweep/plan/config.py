@@ -1,0 +1,67 @@
+"""The top-level keys of a config."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import BaseModel, Field, ValidationError
+
+from sweep import names
+from sweep.algorithms.methods import METHODS
+from sweep.analyses.catalogue import ANALYSES
+from sweep.errors import InputError
+from sweep.solvers.bisection import DEFAULT_TOLERANCE
+from sweep.solvers.rates import SOLVERS
+
+
+def _one_of(choices: Any) -> str:
+    return names.join((f'"{choice}"' for choice in choices), "or")
+
+
+class Config(BaseModel, frozen=True):
+    """Each description completes the sentence "It must be ..."."""
+
+    algorithm: Annotated[str, Field(description=_one_of(METHODS))]
+    analysis: Annotated[str, Field(description=_one_of(ANALYSES))]
+    axes: Annotated[dict[str, Any], Field(description="a table, [axes], of kappa and parameters")]
+    store: Annotated[str | None, Field(min_length=1, description="a path in quotes")] = None
+    tuning: Annotated[str | None, Field(description="a name in quotes")] = None
+    tolerance: Annotated[float, Field(gt=0, lt=1, description="a number between 0 and 1")] = (
+        DEFAULT_TOLERANCE
+    )
+    solver: Annotated[str, Field(description=_one_of(SOLVERS))] = "native"
+    certificates: Annotated[bool, Field(description="true or false")] = True
+    tile: Any = None
+    history: Annotated[
+        int, Field(ge=1, le=1, description="1 or left out, since Theorem 1 keeps no history")
+    ] = 1
+    compare: Annotated[bool, Field(description="true or false")] = False
+    cluster: Any = None
+
+
+def parse_config(table: Mapping[str, Any]) -> Config:
+    _refuse_misplaced(table)
+    try:
+        config = Config.model_validate(names.respell(table, Config.model_fields, "the config"))
+    except ValidationError as invalid:
+        error = invalid.errors()[0]
+        key = str(error["loc"][0])
+        state = "missing" if error["type"] == "missing" else names.quote(error["input"])
+        wanted = Config.model_fields[key].description
+        raise InputError(f"{key} is {state}. It must be {wanted}.") from None
+    if config.compare:
+        raise InputError("this version cannot compare with SOS designs. Remove compare = true.")
+    if config.cluster is not None:
+        raise InputError(
+            "this version cannot submit to batch schedulers. Remove [cluster], and join a running "
+            "Dask cluster with --scheduler."
+        )
+    return config
+
+
+def _refuse_misplaced(table: Mapping[str, Any]) -> None:
+    """TOML files a key under the last heading, which surprises whoever appends a line."""
+    for heading, axes in table.items():
+        if names.find(str(heading), ["axes"]) and isinstance(axes, Mapping):
+            for key in map(str, axes):
+                if names.find(key, Config.model_fields):
+                    raise InputError(f"{names.quote(key)} is under [axes]. Move it above that line.")

@@ -1,0 +1,134 @@
+"""Arithmetic typed by users. It is parsed against a list of allowed syntax, and never executed."""
+
+import ast
+import re
+import warnings
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from sweep import names
+from sweep.analyses.family import Floats
+from sweep.errors import InputError
+from sweep.plan import limits
+
+_OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+    ast.UAdd: np.positive,
+    ast.USub: np.negative,
+}
+_FUNCTIONS: dict[str, np.ufunc] = {
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+    "log10": np.log10,
+    "sin": np.sin,
+    "cos": np.cos,
+    "abs": np.abs,
+    "min": np.minimum,
+    "max": np.maximum,
+}
+_CONSTANTS = {"pi": np.pi}
+
+# "^" is replaced as text: as Python's operator it would bind more loosely than "+".
+_SIGNS = str.maketrans(
+    {"^": "**", "\u2212": "-", "\u2013": "-", "\u00d7": "*", "·": "*", "÷": "/", "²": "**2"}
+)
+_SYNTAX = f"Use numbers such as 0.5, names, + - * / ^, brackets, and {names.join(_FUNCTIONS)}."
+
+
+@dataclass(frozen=True)
+class Formula:
+    tree: ast.expr
+    uses: frozenset[str]
+
+    @classmethod
+    def number(cls, value: float) -> "Formula":
+        return cls(ast.Constant(value), frozenset())
+
+    @classmethod
+    def parse(cls, text: str, variables: Collection[str]) -> "Formula":
+        if len(text) > limits.FORMULA_CHARACTERS:
+            raise InputError(f"is over the limit of {limits.FORMULA_CHARACTERS} characters.")
+        if max(accumulate((c == "(") - (c == ")") for c in text), default=0) > limits.NESTING:
+            raise InputError(f"nests deeper than the limit of {limits.NESTING}. Simplify it.")
+        source = " ".join(text.translate(_SIGNS).split())
+        try:
+            if not re.fullmatch(r"[\w .,+\-*/()]+", source):
+                raise SyntaxError
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                tree = ast.parse(source, mode="eval").body
+            uses = _check(tree, variables, 0)
+        except (SyntaxError, RecursionError, MemoryError):
+            raise InputError(f"is {names.quote(text)}, which is not a formula. {_SYNTAX}") from None
+        return cls(tree, frozenset(uses))
+
+    def __str__(self) -> str:
+        return ast.unparse(self.tree)
+
+    def __call__(self, values: Mapping[str, Floats]) -> Floats:
+        """The value in doubles, so a tower of powers overflows at once and does not hang."""
+        with np.errstate(all="ignore"):
+            return np.asarray(_evaluate(self.tree, {**_CONSTANTS, **values}), dtype=np.float64)
+
+
+def to_float(number: Any) -> float:
+    try:
+        return float(number)
+    except OverflowError:
+        return np.inf
+
+
+def _check(node: ast.expr, variables: Collection[str], depth: int) -> set[str]:
+    """Refuse all but the allowed syntax, respell the names in place, and give the variables."""
+    if depth > limits.FORMULA_OPERATIONS:
+        raise InputError(f"chains over the limit of {limits.FORMULA_OPERATIONS} operations.")
+    match node:
+        case ast.Constant(value) if type(value) in (int, float):
+            return set()
+        case ast.Name():
+            return {_respell(node, [*variables, *_CONSTANTS], "name")} - set(_CONSTANTS)
+        case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
+            operands = [operand]
+        case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+            operands = [left, right]
+        case ast.Call(ast.Name() as function, operands, []):
+            name = _respell(function, _FUNCTIONS, "function")
+            if len(operands) != _FUNCTIONS[name].nin:
+                raise InputError(
+                    f"gives {name} {len(operands)} values, but it takes {_FUNCTIONS[name].nin}."
+                )
+        case _:
+            raise SyntaxError
+    return set().union(*[_check(operand, variables, depth + 1) for operand in operands])
+
+
+def _respell(node: ast.Name, known: Collection[str], what: str) -> str:
+    try:
+        node.id = names.choose(node.id, known, what)
+    except InputError as error:
+        raise InputError(f"uses an {error}") from None
+    return node.id
+
+
+def _evaluate(node: ast.expr, values: Mapping[str, Any]) -> Any:
+    match node:
+        case ast.Constant(value):
+            return to_float(value)
+        case ast.Name(name):
+            return values[name]
+        case ast.UnaryOp(op, operand):
+            return _OPERATORS[type(op)](_evaluate(operand, values))
+        case ast.BinOp(left, op, right):
+            return _OPERATORS[type(op)](_evaluate(left, values), _evaluate(right, values))
+        case ast.Call(ast.Name(name), operands):
+            return _FUNCTIONS[name](*[_evaluate(operand, values) for operand in operands])
+    raise AssertionError(f"{node} passed the check")

@@ -1,0 +1,11 @@
+"""Limits on input, well above real use. docs/config.md states them."""
+
+CONFIG_BYTES = 1 << 20
+NESTING = 50
+FORMULA_CHARACTERS = 1000
+FORMULA_OPERATIONS = 150  # applied one to the result of another
+AXIS_POINTS = 10**7
+FORMULA_POINTS = 10**9  # each is checked before anything is written
+CELLS = 10**11
+TILE_CELLS = 1 << 22
+TILES = 10**7

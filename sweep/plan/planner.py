@@ -1,0 +1,136 @@
+"""A plan: everything that decides what a store will hold."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import prod
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from sweep import names
+from sweep.algorithms.language import Algorithm
+from sweep.algorithms.methods import method_named
+from sweep.analyses.catalogue import ANALYSES, family_of
+from sweep.analyses.family import Family
+from sweep.errors import InputError
+from sweep.plan import limits
+from sweep.plan.axes import whole_number
+from sweep.plan.config import parse_config
+from sweep.plan.grid import Grid, check_values, grid_for
+from sweep.plan.text import read_toml
+from sweep.plan.tiles import Tiling
+from sweep.solvers.rates import SOLVERS
+
+_ENOUGH_TILES = 64  # to share among a laptop's cores with a short tail
+_MANY_TILES = 10**6  # each is several files
+
+
+@dataclass(frozen=True)
+class Plan:
+    algorithm: Algorithm
+    analysis: str
+    solver: str
+    tolerance: float
+    certificates: bool
+    grid: Grid
+    tiling: Tiling
+    tile_is_free: bool  # the config left it to the planner, so an existing store's tile will do
+    store: Path
+
+    @property
+    def family(self) -> Family:
+        return family_of(self.algorithm, self.analysis)
+
+    def resolved(self) -> dict[str, Any]:
+        """The config with every default and tuning filled in. It names no path, so stores can move."""
+        return {
+            "algorithm": self.algorithm.name,
+            "analysis": self.analysis,
+            "tuning": self.grid.tuning,
+            "tolerance": self.tolerance,
+            "solver": self.solver,
+            "certificates": self.certificates,
+            "tile": dict(zip(self.grid.dimensions, self.tiling.tile, strict=True)),
+            "axes": self.grid.resolved(),
+        }
+
+
+def make_plan(
+    config: str | PathLike[str] | Mapping[str, Any], store: str | PathLike[str] | None = None
+) -> Plan:
+    """Plan a config, given as a file or as its table. `store` overrides the config's own."""
+    if isinstance(config, Mapping):
+        return _plan(config, None, store)
+    try:
+        return _plan(read_toml(Path(config)), Path(config).stem, store)
+    except InputError as error:
+        raise InputError(f"{config}: {error}") from None
+
+
+def store_path(given: str | PathLike[str]) -> Path:
+    text = str(given)
+    if "://" in text:
+        raise InputError(f"the store {names.quote(text)} is a URL. Give a folder's path.")
+    if not text.strip() or any(c < " " for c in text):
+        raise InputError(
+            f"the store {names.quote(text)} is not a usable path. Write backslashes as / or \\\\."
+        )
+    try:
+        return Path(text).expanduser().absolute()
+    except RuntimeError:
+        raise InputError(f"the store {names.quote(text)} is in an unknown user's home.") from None
+
+
+def _plan(table: Mapping[str, Any], name: str | None, store: str | PathLike[str] | None) -> Plan:
+    config = parse_config(table)
+    algorithm = method_named(config.algorithm)
+    solver = names.choose(config.solver, SOLVERS, "solver")
+    grid = grid_for(algorithm, config.axes, config.tuning)
+    default_store = config.store or f"results/{name or algorithm.name}.zarr"
+    plan = Plan(
+        algorithm,
+        names.choose(config.analysis, ANALYSES, "analysis"),
+        solver,
+        config.tolerance,
+        config.certificates,
+        grid,
+        _tiling(grid, config.tile, solver),
+        tile_is_free=config.tile is None,
+        store=store_path(default_store if store is None else store),
+    )
+    check_values(grid)
+    return plan
+
+
+def _tiling(grid: Grid, tile: object, solver: str) -> Tiling:
+    if tile is None:
+        least, most = SOLVERS[solver].tile_cells
+        cells = prod(grid.shape)
+        wanted = max(least, min(cells // _ENOUGH_TILES, most), cells // _MANY_TILES)
+        return Tiling.fit(grid.shape, wanted)
+
+    if isinstance(tile, list | tuple) and len(tile) == len(grid.shape):
+        tile = dict(zip(grid.dimensions, tile, strict=True))
+    if isinstance(tile, Mapping):
+        known = f"the dimensions are {names.join(list(grid.dimensions) or ['none'])}"
+        extents = names.respell(tile, grid.dimensions, "tile", known)
+        sizes = zip(grid.dimensions, grid.shape, strict=True)
+        shape = tuple(min(_extent(extents.get(dim, size)), size) for dim, size in sizes)
+        tiling = Tiling(grid.shape, shape)
+    else:
+        tiling = Tiling.fit(grid.shape, _extent(tile))
+
+    if prod(tiling.tile) > limits.TILE_CELLS:
+        raise InputError(f"tile is over the limit of {limits.TILE_CELLS:,} cells. Make it smaller.")
+    if len(tiling) > limits.TILES:
+        raise InputError(f"tile makes over the limit of {limits.TILES:,} tiles. Make it larger.")
+    return tiling
+
+
+def _extent(value: object) -> int:
+    if (extent := whole_number(value)) is None:
+        raise InputError(
+            f"tile has {names.quote(value)}. Give a number of cells, or a whole number from 1 up "
+            "for each dimension, as in { h = 100, beta = 50 }."
+        )
+    return extent

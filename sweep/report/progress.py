@@ -1,0 +1,79 @@
+"""Progress on stderr: a bar on a terminal, and plain lines anywhere else."""
+
+import sys
+import time
+from collections import deque
+from datetime import timedelta
+from typing import Self
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn
+
+from sweep.plan.tiles import Tiling
+
+_LINE_EVERY = 5.0  # seconds
+_WINDOW = 30.0  # seconds of history behind the speed
+
+
+class RunProgress:
+    def __init__(self, tiling: Tiling, done: int, shown: bool) -> None:
+        self._tiling, self._done, self._shown = tiling, done, shown
+        self._history = deque([(time.monotonic(), done)])
+        self._tiles = 0
+        self._threads: int | None = None
+        self._next_line = 0.0
+        self._bar: Progress | None = None
+        if shown and sys.stderr.isatty():
+            columns = BarColumn(bar_width=16), TextColumn("{task.description}")
+            self._bar = Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
+            self._task = self._bar.add_task("starting", total=tiling.cells, completed=done)
+
+    def __enter__(self) -> Self:
+        if self._done:
+            self._say(f"Resuming: {self._done:,} of {self._tiling.cells:,} cells are done.")
+        if self._bar is not None:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+
+    def workers_counted(self, threads: int) -> None:
+        if threads == 0 and self._threads != 0:
+            self._say("Waiting for Dask workers.")
+        elif self._threads is None:
+            cores = "1 core" if threads == 1 else f"{threads} cores"
+            self._say(f"Computing on {cores}. The first run on a machine compiles the kernel.")
+            self._history = deque([(time.monotonic(), self._done)])
+        self._threads = threads
+
+    def tile_finished(self, tile: int) -> None:
+        now = time.monotonic()
+        self._done += self._tiling.cells_in(tile)
+        self._tiles += 1
+        self._history.append((now, self._done))
+        # Each core's first tile includes loading the kernel, so soon it is left out of the speed.
+        cores = max(self._threads or 1, 1)
+        if self._tiles == 2 * cores:
+            for _ in range(min(cores, len(self._history) - 2)):
+                self._history.popleft()
+        while len(self._history) > 2 * cores + 1 and self._history[1][0] < now - _WINDOW:
+            self._history.popleft()
+
+        if self._bar is not None:
+            self._bar.update(self._task, completed=self._done, description=self._line())
+        elif now >= self._next_line or self._done == self._tiling.cells:
+            self._next_line = now + _LINE_EVERY
+            self._say(self._line())
+
+    def _line(self) -> str:
+        (then, before), (now, done) = self._history[0], self._history[-1]
+        total = self._tiling.cells
+        speed = (done - before) / max(now - then, 1e-3)
+        left = timedelta(seconds=round((total - done) / speed))
+        return f"{100 * done // total}% of {total:,} cells, {speed:,.0f} cells/s, {left} left"
+
+    def _say(self, line: str) -> None:
+        if self._shown:
+            print(line, file=sys.stderr, flush=True)

@@ -1,0 +1,96 @@
+"""Lay out a new store, and write finished tiles into it."""
+
+import json
+import os
+import shutil
+import warnings
+from pathlib import Path
+from typing import Any
+
+import zarr
+from zarr.codecs import ZstdCodec
+from zarr.storage import LocalStore
+
+from sweep.analyses.family import Family
+from sweep.errors import SweepError
+from sweep.plan.planner import Plan
+from sweep.plan.tiles import Tiling, shape_of
+from sweep.solvers.rates import Rates
+from sweep.store import layout
+from sweep.store.reading import Store
+
+
+def lay_out(plan: Plan) -> None:
+    """Make `plan.store` an empty store of this plan. The caller has the right to clear it.
+
+    A kill at any moment leaves a folder that the next run recognises. The root's metadata comes
+    first and marks it as ours, and the consolidated metadata comes last and marks it as laid out.
+    """
+    path = plan.store
+    path.mkdir(parents=True, exist_ok=True)
+    header = {"zarr_format": 3, "node_type": "group", "attributes": layout.attributes(plan)}
+    partial = path / f"zarr.0{layout.PARTIAL}"
+    partial.write_text(json.dumps(header))
+    partial.replace(path / layout.METADATA)
+    for entry in path.iterdir():
+        if entry.is_dir() and not entry.is_symlink():
+            shutil.rmtree(entry)
+        elif entry.name != layout.METADATA:
+            entry.unlink()
+
+    root = zarr.open_group(LocalStore(path), mode="r+")
+    for variable in layout.results(plan):
+        _create(root, variable)
+    for variable in layout.coordinates(plan):
+        array = _create(root, variable)
+        for region in Tiling(variable.shape, variable.chunks):
+            array[region] = plan.grid.values(variable.path, region)
+    with warnings.catch_warnings():
+        # Zarr warns that this is not in its specification yet. Xarray warns if it is absent.
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        zarr.consolidate_metadata(root.store)
+
+
+def write_tile(store: Store, tile: int, family: Family, rates: Rates) -> None:
+    status = zarr.open_array(LocalStore(store.path, read_only=True), path="status", mode="r")
+    if status.attrs.get("plan_digest") != store.digest:
+        # A cluster's workers can outlive a killed run, and so its lock.
+        raise SweepError(f"{store.path} was replaced by another sweep while this one ran.")
+
+    region = store.tiling.region(tile)
+    values = {name: getattr(rates, name) for name in layout.RATES}
+    if store.config["certificates"]:
+        for part in family.fields:
+            values[f"{layout.CERTIFICATES}/{part.name}"] = part.take(rates.certificates)
+    # Written last: a tile counts as done only once its status is on disk.
+    values["status"] = rates.status
+    for name, value in values.items():
+        _writable(store, name)[region] = value.reshape(shape_of(region) + value.shape[1:])
+
+
+def remove_partial_files(path: Path) -> None:
+    """Delete what killed writers left half written."""
+    for folder, _, files in os.walk(path):
+        for name in files:
+            if name.endswith(layout.PARTIAL):
+                Path(folder, name).unlink(missing_ok=True)
+
+
+def _create(root: zarr.Group, variable: layout.Variable) -> Any:
+    return root.create_array(
+        variable.path,
+        shape=variable.shape,
+        chunks=variable.chunks,
+        dtype=variable.dtype,
+        fill_value=variable.fill,
+        dimension_names=variable.dims,
+        attributes=dict(variable.attributes),
+        compressors=ZstdCodec(level=1, checksum=True),
+    )
+
+
+def _writable(store: Store, name: str) -> Any:
+    # Even a chunk of nothing but NaN is written, so that a missing one always means a loss.
+    place = zarr.storage.StorePath(LocalStore(store.path), name)
+    array = zarr.AsyncArray(store.arrays[name].metadata, place, config={"write_empty_chunks": True})
+    return zarr.Array(array)
