@@ -65,7 +65,9 @@ def run(
 
 
 @overload
-def run(config: PathText | Mapping[str, Any], *, dry_run: Literal[True], **options: Any) -> Estimate: ...
+def run(
+    config: PathText | Mapping[str, Any], *, dry_run: Literal[True], **options: Any
+) -> Estimate: ...
 
 
 def run(  # type: ignore[misc]

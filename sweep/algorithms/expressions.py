@@ -8,17 +8,29 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, Self, TypeAlias, TypeVar
+from typing import Any, Generic, Protocol, Self, TypeAlias, TypeVar
 
-Scalar: TypeAlias = Any
-Matrix: TypeAlias = tuple[tuple[Scalar, ...], ...]
+Expression: TypeAlias = Any
+Matrix: TypeAlias = tuple[tuple[Expression, ...], ...]
 
 Key = TypeVar("Key", bound=Hashable)
 
 
+class Scalar(Protocol):
+    """A parameter as a recurrence sees it: something to do polynomial arithmetic with."""
+
+    def __add__(self, other: Scalar | float, /) -> Scalar: ...
+    def __radd__(self, other: float, /) -> Scalar: ...
+    def __sub__(self, other: Scalar | float, /) -> Scalar: ...
+    def __rsub__(self, other: float, /) -> Scalar: ...
+    def __mul__(self, other: Scalar | float, /) -> Scalar: ...
+    def __rmul__(self, other: float, /) -> Scalar: ...
+    def __neg__(self) -> Scalar: ...
+
+
 @dataclass(frozen=True)
 class _Combination(Generic[Key]):
-    coefficients: Mapping[Key, Scalar]
+    coefficients: Mapping[Key, Expression]
 
     def __add__(self, other: Self) -> Self:
         if not isinstance(other, type(self)):
@@ -34,24 +46,24 @@ class _Combination(Generic[Key]):
     def __neg__(self) -> Self:
         return self * -1
 
-    def __mul__(self, factor: Scalar) -> Self:
+    def __mul__(self, factor: Expression) -> Self:
         if isinstance(factor, _Combination):
             return NotImplemented
         return type(self)({key: factor * value for key, value in self.coefficients.items()})
 
-    def __rmul__(self, factor: Scalar) -> Self:
-        return self * factor
+    def __rmul__(self, factor: Expression) -> Self:
+        return self.__mul__(factor)
 
-    def __truediv__(self, divisor: Scalar) -> Self:
+    def __truediv__(self, divisor: Expression) -> Self:
         from sympy import Integer
 
-        return self * (Integer(1) / divisor)
+        return self.__mul__(Integer(1) / divisor)
 
 
 class Vector(_Combination[str]):
     """A linear combination of basis vectors."""
 
-    def row(self, basis: Sequence[str]) -> tuple[Scalar, ...]:
+    def row(self, basis: Sequence[str]) -> tuple[Expression, ...]:
         return tuple(self.coefficients.get(name, 0) for name in basis)
 
 
@@ -61,23 +73,23 @@ class Form(_Combination[tuple[str, str]]):
     def matrix(self, basis: Sequence[str]) -> Matrix:
         """The symmetric matrix of this form."""
         half = (self / 2).coefficients
-        return tuple(
-            tuple(half.get((i, j), 0) + half.get((j, i), 0) for j in basis) for i in basis
-        )
+        return tuple(tuple(half.get((i, j), 0) + half.get((j, i), 0) for j in basis) for i in basis)
 
 
 def basis_vector(name: str) -> Vector:
     return Vector({name: 1})
 
 
-def combine(row: Iterable[Scalar], vectors: Iterable[Vector]) -> Vector:
+def combine(row: Iterable[Expression], vectors: Iterable[Vector]) -> Vector:
     """The sum of row[i] · vectors[i]."""
     return sum((v * weight for weight, v in zip(row, vectors, strict=True)), Vector({}))
 
 
 def inner(u: Vector, v: Vector) -> Form:
     """<u, v>"""
-    return Form({(i, j): a * b for i, a in u.coefficients.items() for j, b in v.coefficients.items()})
+    return Form(
+        {(i, j): a * b for i, a in u.coefficients.items() for j, b in v.coefficients.items()}
+    )
 
 
 def square(u: Vector) -> Form:

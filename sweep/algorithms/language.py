@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeAlias
 
-from sweep.algorithms.expressions import Matrix, Scalar, Vector, basis_vector
+from sweep.algorithms.expressions import Expression, Matrix, Vector, basis_vector
 from sweep.errors import InputError
 
 Recurrence: TypeAlias = Callable[..., Vector | tuple[Vector, ...]]
@@ -49,7 +49,7 @@ class System:
     B: Matrix
     C: Matrix
     D: Matrix
-    E: tuple[Scalar, ...]
+    E: tuple[Expression, ...]
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,10 @@ def gradient(x: Vector, *, h: Scalar) -> Vector:
 @algorithm(
     states=("previous", "x"),
     tunings={
-        "polyak": {"h": "4/(sqrt(L) + sqrt(m))^2", "beta": "((sqrt(kappa) - 1)/(sqrt(kappa) + 1))^2"}
+        "polyak": {
+            "h": "4/(sqrt(L) + sqrt(m))^2",
+            "beta": "((sqrt(kappa) - 1)/(sqrt(kappa) + 1))^2",
+        }
     },
 )
 def heavy_ball(previous: Vector, x: Vector, *, h: Scalar, beta: Scalar) -> tuple[Vector, Vector]:
@@ -30,7 +33,10 @@ def heavy_ball(previous: Vector, x: Vector, *, h: Scalar, beta: Scalar) -> tuple
     states=("previous", "x"),
     tunings={
         "standard": {"h": "1/L", "beta": "(sqrt(kappa) - 1)/(sqrt(kappa) + 1)"},
-        "quadratic": {"h": "4/(3*L + m)", "beta": "(sqrt(3*kappa + 1) - 2)/(sqrt(3*kappa + 1) + 2)"},
+        "quadratic": {
+            "h": "4/(3*L + m)",
+            "beta": "(sqrt(3*kappa + 1) - 2)/(sqrt(3*kappa + 1) + 2)",
+        },
     },
 )
 def nesterov(previous: Vector, x: Vector, *, h: Scalar, beta: Scalar) -> tuple[Vector, Vector]:

@@ -57,10 +57,7 @@ class Points:
     @classmethod
     def of(cls, names: tuple[str, ...], given: Mapping[str, ArrayLike]) -> "Points":
         """From the named parameters, and either kappa or both m and L, broadcast together."""
-        if "m" in given:
-            constants = given["m"], 1.0, given["L"]
-        else:
-            constants = 1.0, given["kappa"], 1.0
+        constants = (given["m"], 1, given["L"]) if "m" in given else (1, given["kappa"], 1)
         columns = np.broadcast_arrays(*(given[name] for name in names), *constants)
         table = np.array(columns, dtype=np.float64).reshape(len(columns), -1)
         return cls(table[:-3], table[-3], table[-2], table[-1])

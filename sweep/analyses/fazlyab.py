@@ -21,10 +21,8 @@ from sweep.errors import InputError
 
 
 def family(system: System) -> Family:
-    if len(system.gradients) != 1:
-        raise InputError(
-            f"Theorem 1 covers one gradient a step, and {system.name} takes {len(system.gradients)}."
-        )
+    if (calls := len(system.gradients)) != 1:
+        raise InputError(f"Theorem 1 covers one gradient a step, and {system.name} takes {calls}.")
     if not has_fixed_point(system):
         raise InputError(f"{system.name} does not stay at the minimiser, so it has no rate.")
 

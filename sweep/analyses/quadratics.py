@@ -24,14 +24,15 @@ def _radius(c: Floats) -> Floats:
     """The largest |1 + w| over the roots, for coefficients c[k, cell]."""
     order, cells = c.shape
     if order == 1:
-        return np.abs(1 - c[0])
+        return np.asarray(np.abs(1 - c[0]))
     if order == 2:
         half = c[0] / 2
-        discriminant = half * half - c[1]
-        far = -half - np.copysign(np.sqrt(discriminant), half)
+        discriminant: Floats = half * half - c[1]
+        far: Floats = -half - np.copysign(np.sqrt(discriminant), half)
         near = np.where(far == 0, 0, c[1] / far)  # by Vieta, which does not cancel
-        real = np.maximum(np.abs(1 + far), np.abs(1 + near))
-        return np.where(discriminant >= 0, real, np.sqrt((1 - half) ** 2 - discriminant))
+        real: Floats = np.maximum(np.abs(1 + far), np.abs(1 + near))
+        complex_pair: Floats = np.sqrt((1 - half) ** 2 - discriminant)
+        return np.where(discriminant >= 0, real, complex_pair)
     finite = np.isfinite(c).all(axis=0)
     companion = np.tile(np.eye(order, k=-1), (cells, 1, 1))
     companion[finite, 0] = -c.T[finite]

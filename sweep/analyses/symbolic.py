@@ -10,7 +10,7 @@ import numpy as np
 from sympy import QQ, Dummy, Float, Integer, Rational, Symbol, field
 from sympy.polys.matrices import DomainMatrix
 
-from sweep.algorithms.expressions import Matrix, Scalar
+from sweep.algorithms.expressions import Expression, Matrix
 from sweep.algorithms.language import System
 from sweep.analyses.family import Family, Field, Polynomials, Term
 from sweep.errors import InputError
@@ -30,7 +30,7 @@ class Inequality:
     definite: bool = False  # one of the inequalities marked so must hold strictly
 
 
-def unknown() -> Scalar:
+def unknown() -> Expression:
     return Dummy()
 
 
@@ -40,7 +40,9 @@ def symmetric_unknown(order: int) -> Matrix:
 
 
 def build_family(
-    system: System, certificate: Mapping[str, Scalar | Matrix], inequalities: Sequence[Inequality]
+    system: System,
+    certificate: Mapping[str, Expression | Matrix],
+    inequalities: Sequence[Inequality],
 ) -> Family:
     """The family of `inequalities`, which are linear in the unknowns that `certificate` names."""
     parts = {name: np.array(part, dtype=object) for name, part in certificate.items()}
@@ -104,8 +106,8 @@ def _characteristic(system: System) -> Polynomials:
 
 
 def _clear_denominators(
-    system: System, entries: Iterable[Scalar], more: Sequence[Scalar] = ()
-) -> list[Scalar]:
+    system: System, entries: Iterable[Expression], more: Sequence[Expression] = ()
+) -> list[Expression]:
     """The entries as polynomials, times one common factor that is positive wherever m, L > 0."""
     fractions, *_ = field([*_symbols(system), *more], QQ)
     ratios = [fractions.from_expr(_exact(entry)) for entry in entries]
@@ -115,7 +117,7 @@ def _clear_denominators(
     return [(ratio.numer * common).exquo(ratio.denom) for ratio in ratios]
 
 
-def _table(shape: tuple[int, ...], polynomials: Iterable[Scalar]) -> Polynomials:
+def _table(shape: tuple[int, ...], polynomials: Iterable[Expression]) -> Polynomials:
     terms = (
         Term(entry, exponents, _fraction(coefficient))
         for entry, polynomial in enumerate(polynomials)
@@ -124,20 +126,20 @@ def _table(shape: tuple[int, ...], polynomials: Iterable[Scalar]) -> Polynomials
     return Polynomials(shape, tuple(sorted(terms)))
 
 
-def _symbols(system: System) -> list[Scalar]:
+def _symbols(system: System) -> list[Expression]:
     return [*map(Symbol, system.parameters), m, L]
 
 
-def _exact(entry: Scalar) -> Scalar:
+def _exact(entry: Expression) -> Expression:
     expression = Integer(0) + entry
     return expression.xreplace({number: Rational(number) for number in expression.atoms(Float)})
 
 
-def _fraction(coefficient: Scalar) -> Fraction:
+def _fraction(coefficient: Expression) -> Fraction:
     return Fraction(int(coefficient.numerator), int(coefficient.denominator))
 
 
-def _lower(matrix: Matrix) -> list[Scalar]:
+def _lower(matrix: Matrix) -> list[Expression]:
     return [entry for i, row in enumerate(matrix) for entry in row[: i + 1]]
 
 

@@ -65,7 +65,9 @@ def run(config: str, dry_run: bool, as_json: bool, **options: Any) -> None:
 @click.argument("assignments", nargs=-1, metavar="NAME=VALUE...")
 @click.option("--tuning", metavar="NAME", help="Named formulas for the parameters left out.")
 @click.option("--analysis", metavar="NAME", help="[default: every analysis that applies]")
-@click.option("--solver", metavar="NAME", default="native", help="native (default), scs or clarabel.")
+@click.option(
+    "--solver", metavar="NAME", default="native", help="native (default), scs or clarabel."
+)
 @click.option("--tolerance", type=float, default=1e-6, show_default=True, help="Bracket width.")
 @_json_option
 def rate(algorithm: str, assignments: tuple[str, ...], as_json: bool, **options: Any) -> None:

@@ -13,7 +13,7 @@ from sweep.store.writing import write_tile
 
 @dataclass(frozen=True)
 class Job:
-    """All that travels to a worker. It finds the rest in the store, and leaves its results there."""
+    """All that travels to a worker. It finds the rest in the store, and writes there."""
 
     path: Path
     digest: str

@@ -17,6 +17,7 @@ from sweep.plan.axes import whole_number
 from sweep.plan.planner import Plan
 from sweep.report.progress import RunProgress
 from sweep.results import Estimate, Run
+from sweep.solvers.rates import SOLVERS
 from sweep.store import layout
 from sweep.store.claim import claim, free_bytes
 from sweep.store.reading import Store
@@ -80,9 +81,10 @@ def _fill(store: Store, plan: Plan, place: Workplace, progress: bool) -> int:
     finished = store.finished()
     pending = np.flatnonzero(~finished)
     if len(pending):
-        done = sum(map(store.tiling.cells_in, np.flatnonzero(finished)))
+        done = sum(store.tiling.cells_in(int(tile)) for tile in np.flatnonzero(finished))
         job = Job(store.path, store.digest, plan.family)
-        with place(len(pending)) as client, RunProgress(store.tiling, done, progress) as watcher:
+        watcher = RunProgress(store.tiling, done, progress, SOLVERS[plan.solver].slow_start)
+        with place(len(pending)) as client, watcher:
             compute_tiles(client, job, map(int, pending), watcher)
         remove_partial_files(store.path)
     return len(pending)

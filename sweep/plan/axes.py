@@ -60,7 +60,9 @@ def parse_axis(name: str, value: Any, variables: Collection[str]) -> Axis:
     try:
         if isinstance(value, Mapping):
             return _range(value)
-        if isinstance(value, list | tuple | range) or np.ndim(value) > 0:
+        if hasattr(value, "__array__"):
+            value = np.asarray(value).tolist()
+        if isinstance(value, list | tuple | range):
             return _listed(value)
         if isinstance(value, str) and (formula := Formula.parse(value, variables)).uses:
             return formula
@@ -80,8 +82,8 @@ def whole_number(value: object) -> int | None:
 def _number(value: object) -> float:
     if isinstance(value, str):
         number = float(Formula.parse(value, ())({}))
-    elif isinstance(value, Real | np.ndarray) and not isinstance(value, bool):
-        number = to_float(value) if np.ndim(value) == 0 else np.nan
+    elif isinstance(value, Real) and not isinstance(value, bool):
+        number = to_float(value)
     else:
         raise InputError(f"has {names.quote(value)} where a number belongs.")
     if not isfinite(number):
@@ -128,5 +130,7 @@ def _range(table: Mapping[str, object]) -> Range:
     if not isfinite(stop - start):
         raise InputError("has a length that is not finite. Bring start and stop closer.")
     if num == 1 and start != stop:
-        raise InputError("has num = 1, which cannot include both ends. Raise num, or give a number.")
+        raise InputError(
+            "has num = 1, which cannot include both ends. Raise num, or give a number."
+        )
     return Range(start, stop, num, scale)

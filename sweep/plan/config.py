@@ -64,4 +64,6 @@ def _refuse_misplaced(table: Mapping[str, Any]) -> None:
         if names.find(str(heading), ["axes"]) and isinstance(axes, Mapping):
             for key in map(str, axes):
                 if names.find(key, Config.model_fields):
-                    raise InputError(f"{names.quote(key)} is under [axes]. Move it above that line.")
+                    raise InputError(
+                        f"{names.quote(key)} is under [axes]. Move it above that line."
+                    )

@@ -94,7 +94,9 @@ def grid_for(
 ) -> Grid:
     """Check the axes that `owner` gives. With `own_units`, m and L may stand in for kappa."""
     if not own_units and any(names.find(str(key), ("m", "L")) for key in given):
-        raise InputError(f"{owner} cannot set m or L: a sweep has L = 1 and m = 1/kappa. Set kappa.")
+        raise InputError(
+            f"{owner} cannot set m or L: a sweep has L = 1 and m = 1/kappa. Set kappa."
+        )
     takes = f"{algorithm.name} takes {names.join(['kappa', *algorithm.parameters])}"
     variables = (*_CONSTANTS, *algorithm.parameters)
     values = names.respell(given, variables, owner, takes)
@@ -115,7 +117,9 @@ def grid_for(
         case _ if own_units:
             raise InputError(f"{owner} needs either kappa, or both m and L.")
         case _:
-            raise InputError(f"{owner} lacks kappa, the condition number. Add it, as in kappa = 10.")
+            raise InputError(
+                f"{owner} lacks kappa, the condition number. Add it, as in kappa = 10."
+            )
 
     grid = Grid(
         {name: parse_axis(name, value, variables) for name, value in values.items()},
@@ -132,7 +136,10 @@ def check_values(grid: Grid) -> None:
         if not np.diff(dimension.values).all():
             raise InputError(f"{name} repeats a value. Move start and stop apart, or lower num.")
     # A kappa that depends on nothing else goes first, since the formulas fail when it is wrong.
-    for name in (*grid.dimensions, *sorted(grid.formulas, key=lambda n: bool(grid.formulas[n].uses))):
+    for name in (
+        *grid.dimensions,
+        *sorted(grid.formulas, key=lambda n: bool(grid.formulas[n].uses)),
+    ):
         for region in Tiling.fit(grid.shape_along(name), _CHECKED_AT_ONCE):
             values = grid.values(name, region)
             if not np.isfinite(values).all():

@@ -42,7 +42,7 @@ class Plan:
         return family_of(self.algorithm, self.analysis)
 
     def resolved(self) -> dict[str, Any]:
-        """The config with every default and tuning filled in. It names no path, so stores can move."""
+        """The config with every default and tuning filled in. It has no path: stores may move."""
         return {
             "algorithm": self.algorithm.name,
             "analysis": self.analysis,

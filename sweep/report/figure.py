@@ -25,8 +25,19 @@ _MOST_POINTS = 500  # along one axis of the figure
 _MOST_KAPPAS = 6  # panels or curves
 _SYMBOLS = {"kappa": "κ", "beta": "β", "gamma": "γ"}
 _RATE = "certified rate ρ"
-_SHADES = {Status.diverges: "#f2f2f2", Status.no_certificate: "#b5b5b5", Status.unresolved: "#d62728"}
-_STAR: dict[str, Any] = {"marker": "*", "ms": 14, "mfc": "#ff4b3e", "mec": "white", "ls": ""}
+_SHADES = {
+    Status.diverges: "#f2f2f2",
+    Status.no_certificate: "#b5b5b5",
+    Status.unresolved: "#d62728",
+}
+_STAR: dict[str, Any] = {
+    "marker": "*",
+    "ms": 14,
+    "mfc": "#ff4b3e",
+    "mec": "white",
+    "c": "k",
+    "ls": "",
+}
 
 
 def save_figure(store: Store, summary: Summary) -> Path:
@@ -59,7 +70,9 @@ def draw(store: Store, summary: Summary) -> Figure:
     else:
         _draw_against_kappa(figure.subplots(), summary)
     tuning = f" ({store.config['tuning']} tuning)" if store.config["tuning"] else ""
-    figure.suptitle(f"{store.config['algorithm']}{tuning}, by the {store.config['analysis']} analysis")
+    figure.suptitle(
+        f"{store.config['algorithm']}{tuning}, by the {store.config['analysis']} analysis"
+    )
     return figure
 
 

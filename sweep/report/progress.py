@@ -12,12 +12,14 @@ from rich.progress import BarColumn, Progress, TextColumn
 from sweep.plan.tiles import Tiling
 
 _LINE_EVERY = 5.0  # seconds
+_PATIENCE = 3.0  # seconds
 _WINDOW = 30.0  # seconds of history behind the speed
 
 
 class RunProgress:
-    def __init__(self, tiling: Tiling, done: int, shown: bool) -> None:
-        self._tiling, self._done, self._shown = tiling, done, shown
+    def __init__(self, tiling: Tiling, done: int, shown: bool, excuse: str | None) -> None:
+        """`excuse` is said if the first tile is slow to come."""
+        self._tiling, self._done, self._shown, self._excuse = tiling, done, shown, excuse
         self._history = deque([(time.monotonic(), done)])
         self._tiles = 0
         self._threads: int | None = None
@@ -42,16 +44,21 @@ class RunProgress:
     def workers_counted(self, threads: int) -> None:
         if threads == 0 and self._threads != 0:
             self._say("Waiting for Dask workers.")
-        elif self._threads is None:
-            cores = "1 core" if threads == 1 else f"{threads} cores"
-            self._say(f"Computing on {cores}. The first run on a machine compiles the kernel.")
+        elif threads and not self._threads:
+            self._say(f"Computing on {threads} {'core' if threads == 1 else 'cores'}.")
             self._history = deque([(time.monotonic(), self._done)])
+        elif threads and self._excuse and time.monotonic() > self._history[0][0] + _PATIENCE:
+            self._say(self._excuse)
+            self._excuse = None
         self._threads = threads
 
     def tile_finished(self, tile: int) -> None:
         now = time.monotonic()
         self._done += self._tiling.cells_in(tile)
         self._tiles += 1
+        self._excuse = None
+        if self._tiles == 1:
+            self._next_line = now + 1  # by then the speed means something
         self._history.append((now, self._done))
         # Each core's first tile includes loading the kernel, so soon it is left out of the speed.
         cores = max(self._threads or 1, 1)

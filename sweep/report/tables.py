@@ -7,7 +7,7 @@ from math import ceil, isfinite, log10
 from sweep.names import describe_bytes
 from sweep.results import Estimate, Info, Method, Rate, Run
 
-_MOST_ROWS = 50
+_MOST_ROWS = 40
 
 _MEANINGS = {
     "diverges": "The method fails to converge on a quadratic of the class.",
@@ -17,7 +17,7 @@ _MEANINGS = {
 
 
 def rate_text(rho: float | None, rounding: str = ROUND_CEILING) -> str:
-    """A rate to seven places, and more near 1. It is rounded up, so what is printed is proved too."""
+    """A rate to seven places, and more near 1. Rounded up, it is still proved."""
     if rho is None or not isfinite(rho):
         return "-"
     if rho >= 10:

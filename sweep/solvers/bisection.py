@@ -41,7 +41,9 @@ def begin(lower: float, upper: float, tolerance: float) -> tuple[Bracket, float]
     return Bracket(lower, upper, inf, -inf), lower + step
 
 
-def advance(bracket: Bracket, probe: float, verdict: int, tolerance: float) -> tuple[Bracket, float]:
+def advance(
+    bracket: Bracket, probe: float, verdict: int, tolerance: float
+) -> tuple[Bracket, float]:
     """The bracket after a verdict, and the next probe: NaN when the search is over."""
     lower, upper, lowest_doubt, highest_doubt = bracket
     if verdict == CERTIFIED:

@@ -14,7 +14,7 @@ from math import isnan
 
 import cvxpy as cp
 import numpy as np
-from scipy.linalg import block_diag, solve_triangular
+from scipy.linalg import block_diag
 
 from sweep.analyses.family import Family, Floats, Points
 from sweep.solvers import bisection
@@ -30,7 +30,9 @@ class ConicSolver:
     name: str
     options: Mapping[str, float]
 
-    def __call__(self, family: Family, points: Points, brackets: Brackets, tolerance: float) -> None:
+    def __call__(
+        self, family: Family, points: Points, brackets: Brackets, tolerance: float
+    ) -> None:
         problem = _MarginProblem(family, self)
         # Extreme cells overflow, and solvers warn of inaccuracy. The checks deal with both.
         with np.errstate(all="ignore"), warnings.catch_warnings():
@@ -80,7 +82,8 @@ class _MarginProblem:
 
     def solve(self, basis: Floats) -> tuple[Floats, Floats] | None:
         """The best combination of the matrices `basis`, and its multiplier."""
-        self._basis.value = basis[:, *self._lower].T
+        i, j = self._lower
+        self._basis.value = basis[:, i, j].T
         try:
             # A warm start would make a cell's bits depend on the cell before it.
             self._problem.solve(self._solver.name, warm_start=False, **self._solver.options)
@@ -130,7 +133,7 @@ class _Search:
         if not np.isfinite(columns).all():
             raise np.linalg.LinAlgError
         basis = columns.T.reshape(scaled.shape)
-        mixing = np.linalg.inv(triangle).T.astype(np.longdouble) @ mixing
+        mixing = np.matmul(np.linalg.inv(triangle).T, mixing, dtype=np.longdouble)
         sizes = np.tensordot(abs(mixing), abs(factor.T) @ abs(matrices) @ abs(factor), 1)
         noise = 4 * float(np.finfo(np.longdouble).eps * sizes.max())
 
@@ -155,6 +158,6 @@ class _Search:
 
 
 def _refutes(dual: Floats, basis: Floats, noise: float) -> bool:
-    """Whether `dual`, made orthogonal to `basis`, is definite by more than that basis is in doubt."""
+    """Whether `dual`, made orthogonal to `basis`, is definite by more than its `noise`."""
     projected = dual - np.tensordot(np.tensordot(basis, dual, 2), basis, 1)
     return bool(np.linalg.eigvalsh(projected)[0] > (1e-4 + noise) * abs(dual).max())

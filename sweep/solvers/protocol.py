@@ -27,7 +27,9 @@ class Brackets:
 
 
 class Solver(Protocol):
-    def __call__(self, family: Family, points: Points, brackets: Brackets, tolerance: float) -> None:
+    def __call__(
+        self, family: Family, points: Points, brackets: Brackets, tolerance: float
+    ) -> None:
         """Narrow `brackets` in place, by the rules of `bisection`.
 
         An upper end may fall only to a rate whose certificate satisfies the family exactly. A

@@ -80,7 +80,7 @@ def _admit(plan: Plan, overwrite: bool) -> bool:
     if needed > free:
         raise InputError(
             f"{path} needs up to {describe_bytes(needed)}, and its disk has {describe_bytes(free)} "
-            "free. Free some, choose another --store, use fewer points, or set certificates = false."
+            "free. Make room, choose another --store, or store less with certificates = false."
         )
     return resume
 
@@ -95,7 +95,9 @@ def _differences(plan: Plan, stored: dict[str, Any]) -> list[str]:
     # A tuning matters only by the formulas that it put among the axes.
     ignored = {"axes", "tuning"} | ({"tile"} if plan.tile_is_free else set())
     differences = [key for key in wanted if key not in ignored and wanted[key] != stored.get(key)]
-    differences += [name for name, axis in wanted["axes"].items() if axis != stored["axes"].get(name)]
+    differences += [
+        name for name, axis in wanted["axes"].items() if axis != stored["axes"].get(name)
+    ]
     if not differences and list(wanted["tile"]) != list(stored["tile"]):
         differences.append("the order of its dimensions")
     return differences

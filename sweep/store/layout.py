@@ -26,7 +26,9 @@ RATES = {
     "rho_quadratic": "convergence rate on quadratics",
 }
 
-_PACKAGES = "ratesweep numpy numba llvmlite sympy cvxpy scs clarabel zarr numcodecs dask distributed"
+_PACKAGES = (
+    "ratesweep numpy numba llvmlite sympy cvxpy scs clarabel zarr numcodecs dask distributed"
+)
 _DIMENSION_CHUNK = 1 << 16
 _FILE_OVERHEAD = 4096  # a file fills whole blocks of the disk
 
@@ -79,7 +81,9 @@ def results(plan: Plan) -> list[Variable]:
     for part in plan.family.fields if plan.certificates else ():
         own = tuple(f"{part.name}_{index}" for index in "ijk"[: len(part.shape)])
         variables.append(
-            Variable(f"{CERTIFICATES}/{part.name}", dims + own, shape + part.shape, tile + part.shape)
+            Variable(
+                f"{CERTIFICATES}/{part.name}", dims + own, shape + part.shape, tile + part.shape
+            )
         )
     return variables
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import prod
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +18,9 @@ class Summary:
     counts: dict[str, int]
     kappa: Floats  # ascending
     rho: Floats  # the best at each kappa, or NaN
-    cell: NDArray[np.intp]  # its flat index; where there is no best, that of some cell at this kappa
+    cell: NDArray[
+        np.intp
+    ]  # its flat index; where there is no best, that of some cell at this kappa
 
 
 def summarise(store: Store) -> Summary:
@@ -35,7 +38,7 @@ def summarise(store: Store) -> Summary:
         region, status = tiling.region(tile), store.read_tile("status", tile)
         counts += [np.count_nonzero(status == int(value)) for value in Status]
         rho = np.where(status == int(Status.certified), store.read_tile("rho", tile), np.inf)
-        here = (*(region[i] for i in along), ...)
+        here: Any = (*(region[i] for i in along), ...)
         # Each row holds the tile's cells that share a kappa.
         rows = rho.transpose(order).reshape(best[here].size, -1)
         winners = np.arange(len(rows)) * rows.shape[1] + rows.argmin(axis=1)

@@ -8,7 +8,7 @@ acts on each lane alone; the one liberty is that a product and a sum may be fuse
 
 import operator
 from collections.abc import Callable
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from llvmlite import ir
@@ -33,12 +33,12 @@ Lanes: TypeAlias = Floats
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The kernel allocates nothing, so it does without reference counting and its atomic operations.
-OPTIONS = {"_nrt": False, "error_model": "numpy"}
+OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 
 
 def jit(function: Function) -> Function:
     """Let compiled code call `function`."""
-    return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))
+    return register_jitable(forceinline=True, **OPTIONS)(function)
 
 
 class Rows:
@@ -96,24 +96,26 @@ _lanes, _rows = _LanesType(), _RowsType()
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        models.PrimitiveModel.__init__(self, manager, numba_type, _VECTOR)
 
 
 @register_model(_RowsType)
 class _RowsModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR.as_pointer())
+        models.PrimitiveModel.__init__(self, manager, numba_type, _VECTOR.as_pointer())
 
 
 typeof_impl.register(Rows)(lambda value, context: _rows)
 
 
-@unbox(_RowsType)
 def _unbox_rows(numba_type: Any, rows: Any, c: Any) -> Any:
     address = c.pyapi.object_getattr_string(rows, "address")
     pointer = c.pyapi.long_as_voidptr(address)
     c.pyapi.decref(address)
     return NativeValue(c.builder.bitcast(pointer, _VECTOR.as_pointer()))
+
+
+unbox(_RowsType)(_unbox_rows)
 
 
 def _as_vector(context: Any, builder: Any, numba_type: Any, value: Any) -> Any:
@@ -142,7 +144,7 @@ def _define(function: Any, emit: Callable[..., Any], *signatures: tuple[Any, ...
 
     # Numba reads a typer's arity from its signature.
     typers = {1: lambda a: result(a), 2: lambda a, b: result(a, b)}
-    typer = typers.get(len(signatures[0]), lambda a, b, c, d: result(a, b, c, d))
+    typer: Any = typers.get(len(signatures[0]), lambda a, b, c, d: result(a, b, c, d))
     type_callable(function)(lambda context: typer)
     for signature in signatures:
         lower_builtin(function, *signature)(lower)
@@ -201,16 +203,20 @@ def _pointer(context: Any, builder: Any, signature: Any, rows: Any, index: Any) 
 
 type_callable(operator.getitem)(lambda context: _element)
 type_callable(operator.setitem)(
-    lambda context: lambda rows, index, value: types.none if _element(rows, index) == value else None
+    lambda context: (
+        lambda rows, index, value: types.none if _element(rows, index) == value else None
+    )
 )
 
 
-@lower_builtin(operator.getitem, _RowsType, types.Any)
 def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.load(_pointer(context, builder, signature, *values))
 
 
-@lower_builtin(operator.setitem, _RowsType, types.Any, types.Any)
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     builder.store(values[2], _pointer(context, builder, signature, *values[:2]))
     return context.get_dummy_value()
+
+
+lower_builtin(operator.getitem, _RowsType, types.Any)(_load)
+lower_builtin(operator.setitem, _RowsType, types.Any, types.Any)(_store)

@@ -1,7 +1,7 @@
 """One iteration of the projective method of Nemirovskii and Gahinet, in every lane.
 
 A probe asks whether the subspace of matrices F(x) holds a positive definite one. The method keeps
-a definite S = LLᵀ, projects the identity onto the scaled subspace LᵀF(x)L, and calls the residual R.
+a definite S = LLᵀ, projects the identity onto the scaled subspace LᵀF(x)L, with residual R.
 
 - If the projection is definite, its x is a certificate.
 - If R is definite, LRLᵀ is a dual solution, orthogonal to every F(x), so there is none.
