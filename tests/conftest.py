@@ -1,0 +1,37 @@
+import pytest
+from distributed import Client, LocalCluster
+
+import sweep
+from support import SMALL
+
+
+@pytest.fixture(autouse=True)
+def in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def client():
+    """A user's own cluster: two real processes on loopback, without TLS."""
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    scheduler = {"dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, scheduler_kwargs=scheduler, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
+def small(tmp_path):
+    path = tmp_path / "small.toml"
+    path.write_text(SMALL)
+    return path
+
+
+@pytest.fixture(scope="session")
+def small_run(client, tmp_path_factory):
+    """A finished sweep, which no test may change."""
+    folder = tmp_path_factory.mktemp("small")
+    (folder / "small.toml").write_text(SMALL)
+    return sweep.run(folder / "small.toml", store=folder / "small.zarr", client=client)

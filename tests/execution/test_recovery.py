@@ -1,0 +1,152 @@
+"""Real runs, interrupted in earnest. Each must end in the bytes of an undisturbed one."""
+
+import os
+import resource
+import signal
+import subprocess
+from contextlib import contextmanager, suppress
+from ipaddress import ip_address
+
+import psutil
+import pytest
+from distributed import Client
+
+import sweep
+from support import PATIENCE, SMALL, SWEEP, command, contents, finished_tiles, wait_until
+
+TILES = 120
+LONG = SMALL.replace("num = 21", "num = 480").replace("num = 11", "num = 1001")
+
+
+@pytest.fixture(scope="module")
+def long(tmp_path_factory):
+    path = tmp_path_factory.mktemp("long") / "long.toml"
+    path.write_text(LONG)
+    return path
+
+
+@pytest.fixture(scope="module")
+def undisturbed(long):
+    """By one worker, where the disturbed runs have two."""
+    return contents(sweep.run(long, store=long.with_suffix(".zarr"), workers=1).store)
+
+
+@contextmanager
+def under_way(config, *options):
+    """A run in a process group of its own, once it has finished a few tiles."""
+    arguments = [*SWEEP, "run", config, "--store", "s.zarr", *(options or ("--workers", "2"))]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with psutil.Popen(arguments, start_new_session=True, **pipes) as run:
+        try:
+            wait_until(lambda: len(finished_tiles("s.zarr")) >= 5 or run.poll() is not None)
+            assert run.poll() is None, run.stderr.read()
+            yield run
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(run.pid, signal.SIGKILL)
+
+
+def workers_of(run):
+    return [child for child in run.children() if "spawn_main" in " ".join(child.cmdline())]
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def assert_resumes(config, undisturbed):
+    before = finished_tiles("s.zarr")
+    assert len(before) < TILES
+    assert sweep.info("s.zarr").finished_tiles == len(before)
+    resumed = command("run", config, "--store", "s.zarr")
+    assert resumed.returncode == 0, resumed.stderr
+    assert before.items() <= finished_tiles("s.zarr").items()
+    assert contents("s.zarr") == undisturbed
+
+
+@pytest.mark.parametrize("kill", [os.kill, os.killpg], ids=["driver", "everything"])
+def test_a_killed_run_resumes(kill, long, undisturbed):
+    with under_way(long) as run:
+        children = run.children()
+        kill(run.pid, signal.SIGKILL)
+        wait_until(lambda: all(map(is_gone, children)))
+    assert_resumes(long, undisturbed)
+
+
+def test_a_run_outlives_a_killed_worker(long, undisturbed):
+    with under_way(long) as run:
+        workers_of(run)[0].kill()
+        before = finished_tiles("s.zarr")
+        _, stderr = run.communicate(timeout=PATIENCE)
+    assert len(before) < TILES
+    assert run.returncode == 0, stderr
+    assert "Traceback" not in stderr
+    assert before.items() <= finished_tiles("s.zarr").items()
+    assert contents("s.zarr") == undisturbed
+
+
+def test_ctrl_c_ends_a_run_quietly_and_it_resumes(long, undisturbed):
+    with under_way(long) as run:
+        workers = workers_of(run)
+        os.killpg(run.pid, signal.SIGINT)
+        stdout, stderr = run.communicate(timeout=PATIENCE)
+        assert all(map(is_gone, workers))
+    assert (run.returncode, stdout) == (1, "")
+    assert stderr.splitlines()[-1].startswith("Interrupted.")
+    assert "Traceback" not in stderr
+    assert_resumes(long, undisturbed)
+
+
+def test_a_disk_that_takes_no_more_ends_a_run_clearly_and_it_resumes(long, undisturbed):
+    def no_file_as_large_as_a_certificate_chunk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+
+    run = command(
+        "run", long, "--store", "s.zarr", preexec_fn=no_file_as_large_as_a_certificate_chunk
+    )
+    assert run.returncode == 1
+    assert run.stderr.splitlines()[-1].startswith("error: cannot write")
+    assert "Traceback" not in run.stderr
+    assert_resumes(long, undisturbed)
+
+
+def test_a_second_run_is_refused_and_the_first_is_unharmed(long, undisturbed):
+    with under_way(long) as run:
+        with pytest.raises(sweep.SweepError, match="another run"):
+            sweep.run(long, store="s.zarr", overwrite=True)
+        run.communicate(timeout=PATIENCE)
+    assert run.returncode == 0
+    assert contents("s.zarr") == undisturbed
+
+
+def test_few_tiles_are_in_flight_and_no_result_reaches_the_scheduler(long, undisturbed, client):
+    def load(dask_scheduler):
+        tasks = dask_scheduler.tasks.values()
+        return len(tasks), max((task.nbytes for task in tasks), default=0)
+
+    loads = []
+    with under_way(long, "--scheduler", client.scheduler.address) as run:
+        wait_until(lambda: loads.append(client.run_on_scheduler(load)) or run.poll() is not None)
+    assert run.returncode == 0
+    assert 0 < max(tasks for tasks, _ in loads) <= 12
+    assert max(size for _, size in loads) < 100
+    assert contents("s.zarr") == undisturbed
+
+
+def test_every_port_is_on_loopback_and_the_scheduler_wants_keys(long):
+    with under_way(long) as run:
+        workers = workers_of(run)
+        sockets = {process: process.net_connections() for process in (run, *workers)}
+        listening = [s.laddr for own in sockets.values() for s in own if s.status == "LISTEN"]
+        assert len(listening) >= 5
+        assert all(ip_address(address.ip).is_loopback for address in listening)
+
+        dialled = {s.raddr for worker in workers for s in sockets[worker]}
+        ours = [s.laddr for s in sockets[run] if s.status == "LISTEN" and s.laddr in dialled]
+        assert ours
+        for host, port in ours:
+            with pytest.raises(OSError, match="Timed out"):
+                Client(f"tcp://{host}:{port}", timeout=0.3, set_as_default=False)

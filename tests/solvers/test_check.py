@@ -1,0 +1,44 @@
+"""The kernel's floating-point check, run as plain Python at the very edge of feasibility."""
+
+import numpy as np
+import pytest
+
+from sweep.algorithms.methods import METHODS
+from sweep.analyses.catalogue import family_of
+from sweep.analyses.family import Points
+from sweep.solvers.exact import ExactLMI
+from sweep.solvers.native import check
+from sweep.solvers.native.lanes import LANES
+from sweep.solvers.native.program import program_for, workspace_for
+from sweep.solvers.rates import certify
+
+
+def float_check(family, point, rho, x):
+    program = program_for(family)
+    work = workspace_for(program, len(point.values))
+    for i, value in enumerate(point.values[:, 0]):
+        work.symbols[i] = value
+    check.evaluate(program, work.symbols, len(point.values), work.waiting)
+    values = work.waiting.coefficients
+    for slot in range(program.slots):
+        work.slots[slot] = values[slot] + rho * rho * values[program.slots + slot]
+        work.active.errors[slot] = work.waiting.errors[slot]
+    for j, value in enumerate(x):
+        work.x[j] = value
+    with np.errstate(invalid="ignore"):
+        return check.passes(program, work) == 1
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_nothing_passes_that_is_false_in_rationals(seed):
+    rng = np.random.default_rng(seed)
+    family = family_of(METHODS["nesterov"], "fazlyab")
+    given = {"kappa": 10 ** rng.uniform(0, 4), "h": rng.random(), "beta": rng.random()}
+    point = Points.of(family.parameters, given)
+    rates, exact = certify(family, point), ExactLMI(family, point.exact(0))
+    false, true, x = rates.rho_quadratic[0] / 2, rates.rho[0], rates.certificates[0]
+    while false < (middle := (false + true) / 2) < true:
+        false, true = (false, middle) if exact.proves(middle, x) else (middle, true)
+
+    assert float_check(family, point, rates.rho[0], x).all()
+    assert not float_check(family, point, false - np.arange(LANES) * np.spacing(false), x).any()

@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import paper
+import sweep
+from support import ROOT
+
+# The least Theorem 1 rate in each box, from a numerical minimisation made apart from this code.
+OPTIMA = {
+    "nesterov": {10: 0.8163397},
+    "momentum": {10: 0.8128672, 100: 0.9484144},
+    "gradient": {2: 1 / 3, 10: 9 / 11, 100: 99 / 101},
+    "heavy_ball": {10: 9 / 11},
+}
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("configs/*.toml")), ids=lambda path: path.stem)
+def test_every_cell_of_an_example_is_settled_and_sound(path, client):
+    run = sweep.run(path, client=client)
+    data = xr.open_zarr(run.store).load()
+    assert run.counts["unresolved"] == run.counts["pending"] == 0
+    assert not (data.rho < data.rho_quadratic).any()
+    assert not (
+        (data.rho - data.rho_lower > paper.promised_width(data.rho)) & (data.kappa > 1)
+    ).any()
+    for kappa, least in OPTIMA.get(path.stem, {}).items():
+        assert least - 1e-6 <= run.best.rho.sel(kappa=kappa, method="nearest") <= least + 1e-3
+
+    certificates = xr.open_zarr(run.store, group="certificates").load()
+    for index in np.random.default_rng(1).choice(np.argwhere(data.status.values == 1), 100):
+        at = dict(zip(data.rho.dims, index, strict=True))
+        cell = data.isel(at)
+        assert paper.proves(data.config["algorithm"], cell.coords, cell.rho, certificates.isel(at))
