@@ -1,0 +1,65 @@
+"""Time and weigh a real `sweep run` on the box of the paper's Fig. 1."""
+
+import os
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import psutil
+
+_CONFIG = """
+algorithm = "nesterov"
+analysis = "fazlyab"
+
+[axes]
+kappa = 10
+h = {{ start = 0, stop = 2, num = {steps} }}
+beta = {{ start = 0, stop = 1, num = {momenta} }}
+"""
+
+
+@dataclass(frozen=True)
+class Measurement:
+    cells: int
+    seconds: float  # the whole command
+    first_tile: float  # seconds until one is on disk
+    peak_bytes: int  # of all its processes together; zero unless weighed
+    worker_bytes: int  # of the largest worker
+
+
+def measure(
+    steps: int, momenta: int, workers: int, *, weigh: bool = False, cold: bool = False
+) -> Measurement:
+    """`weigh` watches memory, which costs time. `cold` starts with no compiled kernel."""
+    with TemporaryDirectory() as folder:
+        Path(folder, "box.toml").write_text(_CONFIG.format(steps=steps, momenta=momenta))
+        status = Path(folder, "results", "box.zarr", "status", "c")
+        env = os.environ | ({"NUMBA_CACHE_DIR": folder} if cold else {})
+        command = [sys.executable, "-m", "sweep", "run", "box.toml", "--workers", str(workers)]
+        first_tile, peak, worker = 0.0, 0, 0
+        start = time.perf_counter()
+        run = psutil.Popen(
+            command, cwd=folder, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+        )
+        while run.poll() is None:
+            time.sleep(0.02)
+            if not first_tile and status.exists():
+                first_tile = time.perf_counter() - start
+            if weigh:
+                with suppress(psutil.Error):
+                    children = [child.memory_info().rss for child in run.children(recursive=True)]
+                    peak = max(peak, run.memory_info().rss + sum(children))
+                    worker = max([worker, *children])
+        seconds = time.perf_counter() - start
+        if run.returncode:
+            sys.exit(run.stderr.read().decode())
+    return Measurement(steps * momenta, seconds, first_tile, peak, worker)
+
+
+def verdict(name: str, figure: str, met: bool, target: str) -> bool:
+    print(f"{name}: {figure} ({'meets' if met else 'MISSES'} the target of {target})")
+    return met
