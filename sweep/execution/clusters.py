@@ -124,7 +124,7 @@ def _children_ignore_ctrl_c() -> Iterator[None]:
 
 def _restore_environment(before: dict[str, str]) -> None:
     """Dask passes settings such as OMP_NUM_THREADS=1 to its workers through our own environment."""
-    for name in dask.config.get("distributed.nanny.pre-spawn-environ"):
+    for name in ("PYTHONHASHSEED", *dask.config.get("distributed.nanny.pre-spawn-environ")):
         os.environ.pop(name, None)
         if name in before:
             os.environ[name] = before[name]

@@ -5,13 +5,16 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import PackageNotFoundError, version
+from itertools import accumulate
 from math import prod
+from operator import mul
 from platform import python_version
 from typing import Any
 
 import numpy as np
 
 from sweep.plan.planner import Plan
+from sweep.plan.tiles import Tiling
 from sweep.solvers.rates import Status
 
 FORMAT = "ratesweep"
@@ -30,7 +33,7 @@ _PACKAGES = (
     "ratesweep numpy numba llvmlite sympy cvxpy scs clarabel zarr numcodecs dask distributed"
 )
 _DIMENSION_CHUNK = 1 << 16
-_FILE_OVERHEAD = 4096  # a file fills whole blocks of the disk
+_BLOCK = 4096  # files and folders fill whole blocks of the disk
 
 
 @dataclass(frozen=True)
@@ -46,8 +49,9 @@ class Variable:
     @property
     def most_bytes(self) -> int:
         """Its size on disk if nothing compresses."""
-        files = prod(-(-size // chunk) for size, chunk in zip(self.shape, self.chunks, strict=True))
-        return prod(self.shape) * np.dtype(self.dtype).itemsize + (files + 3) * _FILE_OVERHEAD
+        # Each dimension is a level of folders, and the last level holds the files.
+        entries = sum(accumulate(Tiling(self.shape, self.chunks).counts, mul))
+        return prod(self.shape) * np.dtype(self.dtype).itemsize + (entries + 4) * _BLOCK
 
 
 def coordinates(plan: Plan) -> list[Variable]:

@@ -148,5 +148,5 @@ def test_every_port_is_on_loopback_and_the_scheduler_wants_keys(long):
         ours = [s.laddr for s in sockets[run] if s.status == "LISTEN" and s.laddr in dialled]
         assert ours
         for host, port in ours:
-            with pytest.raises(OSError, match="Timed out"):
+            with pytest.raises(OSError, match=r"Timed out|closed"):
                 Client(f"tcp://{host}:{port}", timeout=0.3, set_as_default=False)

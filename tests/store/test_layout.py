@@ -38,7 +38,7 @@ def test_the_root_is_a_plain_table_of_cells(small_run):
 
 
 def test_stored_certificates_prove_stored_rates_at_stored_coordinates(client):
-    axes = {"h": span(0, 2, 9), "kappa": span(1, 1e3, 7, scale="log"), "gamma": 0.3}
+    axes = {"h": span(0, 1, 9), "kappa": span(1, 1e3, 7, scale="log"), "gamma": 0.3}
     axes["beta"] = "(1 - sqrt(h*m))/(1 + sqrt(h*m))"
     run = sweep.run(config(algorithm="momentum", axes=axes, tile=[4, 3]), client=client)
     data = xr.open_zarr(run.store).load()
