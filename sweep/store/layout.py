@@ -1,5 +1,7 @@
 """What a store holds, and under which names. docs/store.md describes the same format."""
 
+from __future__ import annotations
+
 import hashlib
 import json
 from collections.abc import Mapping
@@ -9,13 +11,15 @@ from itertools import accumulate
 from math import prod
 from operator import mul
 from platform import python_version
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sweep.plan.planner import Plan
 from sweep.plan.tiles import Tiling
 from sweep.solvers.rates import Status
+
+if TYPE_CHECKING:  # readers and workers have no use for the planner, which is slow to load
+    from sweep.plan.planner import Plan
 
 FORMAT = "ratesweep"
 FORMAT_VERSION = 1

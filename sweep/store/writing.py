@@ -1,11 +1,13 @@
 """Lay out a new store, and write finished tiles into it."""
 
+from __future__ import annotations
+
 import json
 import os
 import shutil
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import zarr
 from zarr.codecs import ZstdCodec
@@ -13,11 +15,13 @@ from zarr.storage import LocalStore
 
 from sweep.analyses.family import Family
 from sweep.errors import SweepError
-from sweep.plan.planner import Plan
 from sweep.plan.tiles import Tiling, shape_of
 from sweep.solvers.rates import Rates
 from sweep.store import layout
 from sweep.store.reading import Store
+
+if TYPE_CHECKING:
+    from sweep.plan.planner import Plan
 
 
 def lay_out(plan: Plan) -> None:

@@ -17,12 +17,22 @@ from typing import Any
 import llvmlite
 import numba
 from filelock import FileLock
+from numba.core.caching import FunctionCache
 from numba.core.registry import cpu_target
+from numba.core.runtime.nrt import rtsys
 from platformdirs import user_cache_path
 
 from sweep.solvers.native.lanes import OPTIONS
 
 _log = logging.getLogger(__name__)
+
+
+class _QuickCache(FunctionCache):
+    """Loads machine code without first loading all of numba's compiler, which takes a second."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)  # type: ignore[no-untyped-call]
 
 
 def compiled(function: Callable[..., None], *example: object) -> Callable[..., None]:
@@ -53,7 +63,7 @@ def _compile_in(folder: Path, dispatcher: Any, signature: tuple[Any, ...]) -> No
     users_own, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
     try:
         with suppress(RuntimeError):  # numba's word for "nowhere to write"
-            dispatcher.enable_caching()
+            dispatcher._cache = _QuickCache(dispatcher.py_func)  # type: ignore[no-untyped-call]
     finally:
         settings.CACHE_DIR = users_own
     try:
