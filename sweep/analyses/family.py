@@ -124,6 +124,18 @@ class Family:
     def rows(self) -> int:
         return self.pencil.shape[1]
 
+    def assemble(self, parts: Mapping[str, ArrayLike]) -> Floats:
+        """Certificates [..., unknown] from their named parts. Parts that disagree give NaN."""
+        first = self.fields[0]
+        cells = np.shape(parts[first.name])[: np.ndim(parts[first.name]) - len(first.shape)]
+        certificates = np.full((*cells, self.unknowns), np.nan)
+        for part in self.fields:
+            certificates[..., np.reshape(part.unknowns, part.shape)] = parts[part.name]
+        for part in self.fields:  # as when a matrix that should be symmetric is not
+            differs = part.take(certificates) != parts[part.name]
+            certificates[np.reshape(differs, (*cells, -1)).any(axis=-1)] = np.nan
+        return certificates
+
     def layout(self) -> Iterator[NDArray[np.intp]]:
         """For each block, the symmetric matrix of its row numbers."""
         start = 0

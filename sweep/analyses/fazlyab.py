@@ -4,9 +4,16 @@ A certificate (a, λ, P) proves that a (f(x) − f*) + ξᵀPξ shrinks by ρ² 
 deviations from the fixed point.
 """
 
+from collections.abc import Mapping
+from fractions import Fraction
+from math import sqrt
+from typing import Any
+
+import numpy as np
+
 from sweep.algorithms.expressions import Form, basis_vector, combine, inner, quadratic, square
 from sweep.algorithms.language import System
-from sweep.analyses.family import Family
+from sweep.analyses.family import Family, Floats
 from sweep.analyses.symbolic import (
     Inequality,
     L,
@@ -55,3 +62,18 @@ def family(system: System) -> Family:
             Inequality(((multiplier,),), scale=((m * (m + L),),)),
         ],
     )
+
+
+def distance_bound(
+    system: System, certificate: Mapping[str, Any], m: float, states: Floats, gap: float
+) -> float:
+    """C such that |x − x*| ≤ C ρ^k, k steps on from `states` [state, coordinate] and f − f*."""
+    a, P = certificate["a"], np.array(certificate["P"])
+    start = a * gap + np.einsum("ij,id,jd", P, states, states)
+    # The least that the Lyapunov function can be with |x| = 1, in rationals since it cancels.
+    least = np.vectorize(Fraction, otypes=[object])(P)
+    iterate = system.E.index(1)
+    for other in range(len(P)):
+        if other != iterate and least[other, other]:
+            least = least - np.outer(least[other], least[other]) / least[other, other]
+    return sqrt(start / (a * m / 2 + float(least[iterate, iterate])))

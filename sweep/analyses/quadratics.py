@@ -20,6 +20,14 @@ def rate_on_quadratics(family: Family, points: Points) -> Floats:
     return radius
 
 
+def worst_curvature(family: Family, point: Points) -> float:
+    """The sample from m to L at which the closed loop is slowest."""
+    with np.errstate(all="ignore"):
+        radii = [_radius(c)[0] for c in family.characteristic(point.values)]
+    m, L = point.values[-2:, 0]
+    return float(np.linspace(m, L, len(radii))[np.argmax(radii)])
+
+
 def _radius(c: Floats) -> Floats:
     """The largest |1 + w| over the roots, for coefficients c[k, cell]."""
     order, cells = c.shape

@@ -3,27 +3,25 @@
 from collections.abc import Sequence
 from fractions import Fraction
 from math import isfinite, lcm, prod
+from typing import Any, TypeAlias, cast
 
-from sweep.analyses.family import Family, Floats
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.analyses.family import Family, Floats, Points
+
+# A Python integer, or an array of them with one for each cell. The same arithmetic serves both.
+Integers: TypeAlias = Any
+Ratio: TypeAlias = tuple[Integers, Integers]
+
+_AT_ONCE = 1024  # cells
 
 
 class ExactLMI:
-    """A family at one point. Its entries are integers: every block times one positive factor."""
+    """A family at one point."""
 
     def __init__(self, family: Family, symbols: Sequence[Fraction]) -> None:
-        terms = family.pencil.terms
-        degrees = [max(column) for column in zip(*(term.exponents for term in terms), strict=True)]
-        powers = [
-            [value.numerator**k * value.denominator ** (degree - k) for k in range(degree + 1)]
-            for value, degree in zip(symbols, degrees, strict=True)
-        ]
-        common = lcm(*(term.coefficient.denominator for term in terms))
-        self._family = family
-        self._layout = [block.tolist() for block in family.layout()]
-        self._pencil = [0] * prod(family.pencil.shape)
-        for entry, exponents, coefficient in terms:
-            monomial = prod(power[k] for power, k in zip(powers, exponents, strict=True))
-            self._pencil[entry] += int(coefficient * common) * monomial
+        self._pencil = _Pencil(family, [symbol.as_integer_ratio() for symbol in symbols])
 
     def proves(self, rho: float, certificate: Floats) -> bool:
         """Whether `certificate`, the vector of unknowns, proves the rate `rho`."""
@@ -32,20 +30,70 @@ class ExactLMI:
         ratios = [float(value).as_integer_ratio() for value in certificate]
         common = max(denominator for _, denominator in ratios)  # all are powers of two
         x = [numerator * (common // denominator) for numerator, denominator in ratios]
-        constant_and_slope = [
-            sum(c * value for c, value in zip(self._pencil[at : at + len(x)], x, strict=True))
-            for at in range(0, len(self._pencil), len(x))
+        return self._pencil.accepts(self._pencil.rows(float(rho).as_integer_ratio(), x))
+
+
+def prove_all(
+    family: Family, points: Points, rho: Floats, certificates: Floats
+) -> NDArray[np.bool_]:
+    """`ExactLMI.proves` at many cells, with numpy running the loops."""
+    proved = (rho >= 0) & (rho < 1) & np.isfinite(certificates).all(axis=1)
+    candidates = np.flatnonzero(proved)
+    for start in range(0, len(candidates), _AT_ONCE):
+        cells = candidates[start : start + _AT_ONCE]
+        some = points[cells]
+        (top, bottom), (over, under) = _ratios(some.m), _ratios(some.divisor)
+        m = top * under, bottom * over
+        pencil = _Pencil(family, [*map(_ratios, some.parameters), m, _ratios(some.L)])
+        numerators, denominators = _ratios(certificates[cells].T)
+        x = numerators * (denominators.max(axis=0) // denominators)
+        rows = np.array(np.broadcast_arrays(*pencil.rows(_ratios(rho[cells]), x)), dtype=object)
+        # Nearly every certificate is strict, and that can be seen with no branch for each cell.
+        strict = np.all(
+            [_definite(list(map(list, rows[block]))) for block in family.layout()], axis=0
+        )
+        proved[cells[~strict]] = list(map(pencil.accepts, rows.T[~strict].tolist()))
+    return proved
+
+
+def _ratios(values: Floats) -> Ratio:
+    return cast(Ratio, np.frompyfunc(float.as_integer_ratio, 1, 2)(values))
+
+
+class _Pencil:
+    """A family's pencil in integers: every block times one positive factor."""
+
+    def __init__(self, family: Family, symbols: Sequence[Ratio]) -> None:
+        terms = family.pencil.terms
+        degrees = [max(column) for column in zip(*(term.exponents for term in terms), strict=True)]
+        powers = [
+            [numerator**k * denominator ** (degree - k) for k in range(degree + 1)]
+            for (numerator, denominator), degree in zip(symbols, degrees, strict=True)
         ]
-        top, bottom = float(rho).as_integer_ratio()
-        rows = self._family.rows
-        entries = [
-            bottom**2 * constant + top**2 * slope
-            for constant, slope in zip(
-                constant_and_slope[:rows], constant_and_slope[rows:], strict=True
-            )
-        ]
+        monomials = {
+            exponents: prod(power[k] for power, k in zip(powers, exponents, strict=True))
+            for exponents in {term.exponents for term in terms}
+        }
+        common = lcm(*(term.coefficient.denominator for term in terms))
+        self._family = family
+        self._layout = [block.tolist() for block in family.layout()]
+        self._entries: dict[int, Integers] = {}
+        for entry, exponents, coefficient in terms:
+            term = int(coefficient * common) * monomials[exponents]
+            self._entries[entry] = self._entries.get(entry, 0) + term
+
+    def rows(self, rho: Ratio, x: Sequence[Integers]) -> list[Integers]:
+        count = self._family.rows
+        sums: list[Integers] = [0] * (2 * count)  # the constant parts, then the slopes in ρ²
+        for entry, coefficient in self._entries.items():
+            row, unknown = divmod(entry, len(x))
+            sums[row] = sums[row] + coefficient * x[unknown]
+        top, bottom = rho[0] ** 2, rho[1] ** 2
+        return [bottom * sums[row] + top * sums[count + row] for row in range(count)]
+
+    def accepts(self, rows: Sequence[int]) -> bool:
         ranks = [
-            semidefinite_rank([[entries[row] for row in line] for line in block])
+            semidefinite_rank([[rows[row] for row in line] for line in block])
             for block in self._layout
         ]
         return None not in ranks and any(
@@ -54,21 +102,37 @@ class ExactLMI:
 
 
 def semidefinite_rank(matrix: list[list[int]]) -> int | None:
-    """The rank of a symmetric matrix, or None if it is not positive semidefinite.
-
-    This is Bareiss's elimination: each step leaves a positive multiple of the Schur complement,
-    and its division is exact.
-    """
+    """The rank of a symmetric matrix, or None if it is not positive semidefinite."""
     rank, previous = 0, 1
     while matrix:
         (pivot, *edge), *rest = matrix
         if pivot < 0 or (pivot == 0 and any(edge)):
             return None
-        matrix = [row[1:] for row in rest]
-        if pivot > 0:
-            matrix = [
-                [(pivot * entry - a * b) // previous for entry, b in zip(row, edge, strict=True)]
-                for row, a in zip(matrix, edge, strict=True)
-            ]
-            rank, previous = rank + 1, pivot
+        if pivot == 0:
+            matrix = [row[1:] for row in rest]
+        else:
+            matrix, rank, previous = _eliminate(matrix, previous), rank + 1, pivot
     return rank
+
+
+def _definite(matrix: list[list[Integers]]) -> NDArray[np.bool_]:
+    """Where a matrix of arrays is positive definite."""
+    definite, previous = np.ones(len(matrix[0][0]), dtype=bool), 1
+    while matrix:
+        pivot = matrix[0][0]
+        definite &= pivot > 0
+        matrix, previous = (
+            _eliminate(matrix, previous),
+            cast(Integers, np.where(definite, pivot, 1)),
+        )
+    return definite
+
+
+def _eliminate(matrix: list[list[Integers]], previous: Integers) -> list[list[Integers]]:
+    """Bareiss's step: a multiple of the Schur complement. Its division is exact."""
+    (pivot, *edge), *rest = matrix
+    lower = [
+        [(pivot * row[1 + j] - edge[i] * edge[j]) // previous for j in range(i + 1)]
+        for i, row in enumerate(rest)
+    ]
+    return [[lower[max(i, j)][min(i, j)] for j in range(len(rest))] for i in range(len(rest))]

@@ -5,7 +5,7 @@ import paper
 from sweep.algorithms.methods import METHODS
 from sweep.analyses.catalogue import family_of
 from sweep.analyses.family import Points
-from sweep.solvers.exact import ExactLMI, semidefinite_rank
+from sweep.solvers.exact import ExactLMI, prove_all, semidefinite_rank
 from sweep.solvers.rates import certify
 
 
@@ -51,6 +51,33 @@ def test_the_checker_agrees_with_the_paper_on_damaged_certificates():
         verdicts.append(lmi.proves(rates.rho[0], x))
         assert verdicts[-1] == paper.proves("momentum", point, rates.rho[0], certificate)
     assert set(verdicts) == {True, False}
+
+
+def test_checking_many_at_once_agrees_with_the_paper():
+    rng, family = np.random.default_rng(3), family_of(METHODS["nesterov"], "fazlyab")
+    given = {"kappa": rng.uniform(1, 50, 200), "h": rng.random(200), "beta": rng.random(200) / 2}
+    points = Points.of(family.parameters, given)
+    rates = certify(family, points)
+    x = rates.certificates * (1 + np.geomspace(1e-12, 1e-2, 200)[:, None] * rng.normal(size=5))
+    expected = [
+        paper.proves(
+            "nesterov",
+            {name: values[i] for name, values in given.items()},
+            rates.rho[i],
+            {part.name: part.take(x[i]) for part in family.fields},
+        )
+        for i in range(200)
+    ]
+    assert prove_all(family, points, rates.rho, x).tolist() == expected
+    assert set(expected) == {True, False}
+
+
+def test_checking_many_at_once_needs_no_slack_either():
+    family = family_of(METHODS["gradient"], "fazlyab")
+    points = Points.of(family.parameters, {"m": 1, "L": 3, "h": [0.5] * 4})
+    x = np.array([[0, 1, 1], [0, 1, 1], [0, 0, 0], [0, 1, np.inf]], dtype=float)
+    rho = np.array([0.5, np.nextafter(0.5, 0), 0.9, 0.9])
+    assert prove_all(family, points, rho, x).tolist() == [True, False, False, False]
 
 
 def test_elimination_agrees_with_principal_minors():
