@@ -31,12 +31,21 @@ class Measurement:
     worker_bytes: int  # of the largest worker
 
 
+def box(steps: int, momenta: int) -> str:
+    return _CONFIG.format(steps=steps, momenta=momenta)
+
+
+def pin_to_one_core() -> None:
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+
+
 def measure(
     steps: int, momenta: int, workers: int, *, weigh: bool = False, cold: bool = False
 ) -> Measurement:
     """`weigh` watches memory, which costs time. `cold` starts with no compiled kernel."""
     with TemporaryDirectory() as folder:
-        Path(folder, "box.toml").write_text(_CONFIG.format(steps=steps, momenta=momenta))
+        Path(folder, "box.toml").write_text(box(steps, momenta))
         status = Path(folder, "results", "box.zarr", "status", "c")
         env = os.environ | ({"NUMBA_CACHE_DIR": folder} if cold else {})
         command = [sys.executable, "-m", "sweep", "run", "box.toml", "--workers", str(workers)]

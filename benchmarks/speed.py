@@ -1,6 +1,5 @@
 """The cost of a cell on one core: a whole `sweep run` against general solvers, in the same run."""
 
-import os
 import sys
 import time
 from math import isnan, sqrt
@@ -9,7 +8,7 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from measure import measure, verdict
+from measure import measure, pin_to_one_core, verdict
 from sweep.algorithms.methods import nesterov
 from sweep.analyses.catalogue import family_of
 from sweep.analyses.family import Family, Floats, Points
@@ -60,8 +59,7 @@ def clarabel_directly(family: Family, points: Points) -> tuple[Floats, float]:
 
 
 def main() -> bool:
-    if hasattr(os, "sched_setaffinity"):  # so that client, scheduler and worker share one core
-        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+    pin_to_one_core()  # so that client, scheduler and worker share it
     family, rng = family_of(nesterov, "fazlyab"), np.random.default_rng(0)
     h = rng.choice(np.linspace(0, 2, STEPS), SAMPLE)
     beta = rng.choice(np.linspace(0, 1, MOMENTA), SAMPLE)

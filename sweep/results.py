@@ -106,3 +106,48 @@ class Run(Info):
 
     computed_tiles: int
     figure: Path
+
+
+@dataclass(frozen=True, kw_only=True)
+class Failure:
+    """A stored cell that does not stand up."""
+
+    parameters: Mapping[str, float]
+    rho: float
+    reason: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verification:
+    """What a check of a store found. It is true if nothing was wrong.
+
+    `damaged` maps each bad file to "missing" or "damaged".
+    """
+
+    store: Path
+    certified: int
+    checked: int
+    pending: int
+    failures: tuple[Failure, ...]
+    damaged: Mapping[str, str]
+    repaired_tiles: int
+
+    @property
+    def ok(self) -> bool:
+        return not (self.failures or self.damaged)
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Simulation:
+    """Runs of a method. `runs` has `x`, `error` and `bound` by `problem` and `step`."""
+
+    algorithm: str
+    parameters: Mapping[str, float]
+    analysis: str
+    status: str
+    rho: float | None
+    runs: xarray.Dataset
+    figure: Path | None

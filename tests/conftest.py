@@ -1,8 +1,12 @@
+import shutil
+
 import pytest
 from distributed import Client, LocalCluster
 
 import sweep
-from support import SMALL
+from support import SHAPES, SMALL, config
+from sweep.store.reading import Store
+from sweep.store.writing import discard_tiles
 
 
 @pytest.fixture(autouse=True)
@@ -35,3 +39,23 @@ def small_run(client, tmp_path_factory):
     folder = tmp_path_factory.mktemp("small")
     (folder / "small.toml").write_text(SMALL)
     return sweep.run(folder / "small.toml", store=folder / "small.zarr", client=client)
+
+
+@pytest.fixture
+def store(small_run, tmp_path):
+    """A copy of it, to damage."""
+    return shutil.copytree(small_run.store, tmp_path / "copy.zarr")
+
+
+@pytest.fixture
+def unfinished(store):
+    """As a run leaves it before its last two tiles: kappa = 10, from h = 0.8 up."""
+    discard_tiles(Store(store), [4, 5])
+    return store
+
+
+@pytest.fixture(scope="session", params=SHAPES)
+def shaped(request, client, tmp_path_factory):
+    """A finished sweep of each shape, in many small tiles."""
+    path = tmp_path_factory.mktemp("shaped") / "shaped.zarr"
+    return sweep.run(config(axes=SHAPES[request.param], tile=10), store=path, client=client)

@@ -1,10 +1,14 @@
 """Real processes and small configs for the tests."""
 
 import hashlib
+import json
 import subprocess
 import sys
 import time
 from pathlib import Path
+
+import pytest
+import xarray as xr
 
 ROOT = Path(__file__).parent.parent
 SWEEP = [sys.executable, "-m", "sweep"]
@@ -26,6 +30,12 @@ def command(*arguments, **options):
     return subprocess.run(
         [*SWEEP, *map(str, arguments)], capture_output=True, text=True, timeout=PATIENCE, **options
     )
+
+
+def strict_json(*arguments):
+    run = command(*arguments, "--json")
+    assert run.returncode == 0, run.stderr
+    return json.loads(run.stdout, parse_constant=pytest.fail)
 
 
 def config(**changes):
@@ -54,3 +64,23 @@ def wait_until(condition):
     while not condition():
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.01)
+
+
+H, BETA = span(0, 2, 9), span(0, 0.9, 7)
+SHAPES = {
+    "kappa last": {"h": H, "beta": BETA, "kappa": [100, 2, 10]},
+    "kappa between": {"beta": BETA, "kappa": [3, 30, 4, 40, 5, 50, 6], "h": H},
+    "one kappa": {"kappa": 10, "h": H, "beta": BETA},
+    "kappa alone": {"kappa": span(1, 1e3, 11, scale="log"), "h": 1, "beta": "1 - sqrt(m)"},
+    "one parameter": {"kappa": [2, 20], "h": span(0.01, 2, 9, scale="log"), "beta": "h/4"},
+    "kappa by formula": {"h": H, "beta": BETA, "kappa": "2 + abs(h - 1)"},
+    "a kappa with nothing": {"kappa": [1.5, 1000], "h": [1.2, 1.25], "beta": [0.9, 0.95]},
+    "nothing at all": {"kappa": [2, 3], "h": [7, 8], "beta": [0, 0.1]},
+    "one cell": {"kappa": 10, "h": 1, "beta": 0.5},
+}
+
+
+def flat(store):
+    """Every cell as a row, by xarray alone."""
+    data = xr.open_zarr(store).load().reset_coords()
+    return data.expand_dims(only=1).to_dataframe(["only", *data.rho.dims]).reset_index()

@@ -32,3 +32,8 @@ def test_every_cell_of_an_example_is_settled_and_sound(path, client):
         at = dict(zip(data.rho.dims, index, strict=True))
         cell = data.isel(at)
         assert paper.proves(data.config["algorithm"], cell.coords, cell.rho, certificates.isel(at))
+
+    # Checking two million exactly takes a minute, so the largest store is sampled.
+    verified = sweep.verify(run.store, sample=250_000, client=client)
+    assert verified.ok
+    assert verified.checked == min(run.counts["certified"], 250_000)

@@ -3,11 +3,11 @@
 import ast
 import inspect
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from sweep.algorithms.expressions import Expression, Matrix, Vector, basis_vector
 from sweep.errors import InputError
@@ -26,15 +26,14 @@ class Function:
 f = Function("f")
 """The objective: m-strongly convex and L-smooth."""
 
-_calls: ContextVar[list[tuple[str, Vector]]] = ContextVar("calls")
+Oracle: TypeAlias = Callable[[Function, Any], Any]
+_oracle: ContextVar[Oracle] = ContextVar("oracle")
 
 
 def grad(function: Function, point: Vector) -> Vector:
-    """The gradient of `function` at `point`: a new basis vector of the step being traced."""
-    calls = _calls.get()
-    name = f"∇{function.name}[{len(calls)}]"
-    calls.append((name, point))
-    return basis_vector(name)
+    """The gradient of `function` at `point`, from whoever is taking the step."""
+    gradient: Vector = _oracle.get()(function, point)
+    return gradient
 
 
 @dataclass(frozen=True)
@@ -87,22 +86,35 @@ class Algorithm:
                 steps.append(f"{', '.join(self.states)} = {', '.join(map(ast.unparse, updates))}")
         return tuple(steps)
 
+    def step(
+        self, states: Sequence[Any], parameters: Mapping[str, Any], oracle: Oracle
+    ) -> tuple[Any, ...]:
+        """The next states. Arrays and numbers run the method, and symbols trace it."""
+        token = _oracle.set(oracle)
+        try:
+            result = self.recurrence(
+                *states, **{name: parameters[name] for name in self.parameters}
+            )
+        finally:
+            _oracle.reset(token)
+        updated = result if isinstance(result, tuple) else (result,)
+        if len(updated) != len(self.states):
+            raise InputError(f"{self.name} must return a new value for each of its states.")
+        return updated
+
     @cached_property
     def system(self) -> System:
         """One step on symbolic vectors and parameters, read off as matrices."""
         from sympy import Symbol
 
         calls: list[tuple[str, Vector]] = []
-        token = _calls.set(calls)
-        try:
-            result = self.recurrence(
-                *map(basis_vector, self.states), **{name: Symbol(name) for name in self.parameters}
-            )
-        finally:
-            _calls.reset(token)
-        updated = result if isinstance(result, tuple) else (result,)
-        if len(updated) != len(self.states):
-            raise InputError(f"{self.name} must return a new value for each of its states.")
+
+        def oracle(function: Function, point: Vector) -> Vector:
+            calls.append((f"∇{function.name}[{len(calls)}]", point))
+            return basis_vector(calls[-1][0])
+
+        symbols = {name: Symbol(name) for name in self.parameters}
+        updated = self.step(list(map(basis_vector, self.states)), symbols, oracle)
         gradients = tuple(name for name, _ in calls)
         return System(
             self.name,

@@ -1,4 +1,4 @@
-"""The `sweep` command."""
+"""The `sweep` command, and those of its subcommands that compute."""
 
 import io
 import sys
@@ -8,8 +8,9 @@ import click
 
 import sweep
 from sweep import api
+from sweep.cli import options, reading
+from sweep.cli.options import assigned
 from sweep.errors import InputError, SweepError
-from sweep.names import quote
 from sweep.report import documents, tables
 
 
@@ -33,9 +34,6 @@ class _Commands(click.Group):
             ctx.exit(1)
 
 
-_json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON for programs.")
-
-
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(sweep.__version__, prog_name="ratesweep")
 def main() -> None:
@@ -45,32 +43,32 @@ def main() -> None:
 @main.command()
 @click.argument("config")
 @click.option("--store", metavar="PATH", help="Where to write, in place of the config's store.")
-@click.option("--workers", type=int, metavar="N", help="Local processes [default: usable cores].")
-@click.option("--scheduler", metavar="ADDRESS_OR_FILE", help="Join a running Dask scheduler.")
+@options.workers
+@options.scheduler
 @click.option("--dry-run", is_flag=True, help="Print cells, tiles and size, and write nothing.")
 @click.option("--overwrite", is_flag=True, help="Replace the store, if it is one of ours.")
-@_json_option
-def run(config: str, dry_run: bool, as_json: bool, **options: Any) -> None:
+@options.as_json
+def run(config: str, dry_run: bool, as_json: bool, **settings: Any) -> None:
     """Plan, compute and store a sweep. The same command resumes it."""
     if dry_run:
-        estimate = api.run(config, dry_run=True, **options)
+        estimate = api.run(config, dry_run=True, **settings)
         click.echo(documents.to_json(estimate) if as_json else tables.describe_estimate(estimate))
     else:
-        result = api.run(config, **options)
+        result = api.run(config, **settings)
         click.echo(documents.to_json(result) if as_json else tables.describe_run(result))
 
 
 @main.command()
 @click.argument("algorithm")
-@click.argument("assignments", nargs=-1, metavar="NAME=VALUE...")
-@click.option("--tuning", metavar="NAME", help="Named formulas for the parameters left out.")
-@click.option("--analysis", metavar="NAME", help="[default: every analysis that applies]")
+@options.assignments
+@options.tuning
+@options.analysis
 @click.option(
     "--solver", metavar="NAME", default="native", help="native (default), scs or clarabel."
 )
 @click.option("--tolerance", type=float, default=1e-6, show_default=True, help="Bracket width.")
-@_json_option
-def rate(algorithm: str, assignments: tuple[str, ...], as_json: bool, **options: Any) -> None:
+@options.as_json
+def rate(algorithm: str, assignments: tuple[str, ...], as_json: bool, **settings: Any) -> None:
     """Certify one point.
 
     Give kappa, or m and L, and the method's parameters, as numbers or formulas:
@@ -81,20 +79,12 @@ def rate(algorithm: str, assignments: tuple[str, ...], as_json: bool, **options:
     """
     from sweep.operations.point import rate_at
 
-    given: dict[str, str] = {}
-    for assignment in assignments:
-        name, equals, value = assignment.partition("=")
-        if not (name and equals):
-            raise InputError(f"{quote(assignment)} is not NAME=VALUE. Write it as in kappa=10.")
-        if name in given:
-            raise InputError(f"{quote(name)} is given twice. Keep one.")
-        given[name] = value
-    result = rate_at(algorithm, given, **options)
+    result = rate_at(algorithm, assigned(assignments), **settings)
     click.echo(documents.to_json(result) if as_json else tables.describe_rate(result))
 
 
 @main.command()
-@_json_option
+@options.as_json
 def algorithms(as_json: bool) -> None:
     """List the built-in methods: update rule, parameters, tunings."""
     methods = api.algorithms()
@@ -102,9 +92,36 @@ def algorithms(as_json: bool) -> None:
 
 
 @main.command()
-@click.argument("store")
-@_json_option
-def info(store: str, as_json: bool) -> None:
-    """Show a store's axes, progress, counts by status and provenance."""
-    result = api.info(store)
-    click.echo(documents.to_json(result) if as_json else tables.describe_info(result))
+@click.argument("algorithm")
+@options.assignments
+@options.tuning
+@options.analysis
+@click.option("--steps", type=int, metavar="N", help="[default: enough for eight digits]")
+@options.seed
+@click.option("-o", "--output", metavar="FILE", help="Save a figure: .png, .svg or .pdf.")
+@options.as_json
+def simulate(
+    algorithm: str,
+    assignments: tuple[str, ...],
+    analysis: str | None,
+    tuning: str | None,
+    as_json: bool,
+    **settings: Any,
+) -> None:
+    """Run a method on real functions, against its certified bound.
+
+    \b
+      sweep simulate nesterov kappa=100 --tuning standard -o runs.png
+    """
+    from sweep.operations.point import rate_at
+
+    certified = rate_at(algorithm, assigned(assignments), analysis, tuning)
+
+    from sweep.operations import simulations
+
+    result = simulations.simulate(certified, **settings)
+    click.echo(documents.to_json(result) if as_json else tables.describe_simulation(result))
+
+
+for _command in (reading.info, reading.query, reading.verify, reading.plot, reading.report):
+    main.add_command(_command)

@@ -7,6 +7,7 @@ from pathlib import Path
 from sweep.analyses.family import Family, Points
 from sweep.errors import InputError, SweepError
 from sweep.solvers.rates import certify
+from sweep.store.audit import Findings, Share, audit_tile
 from sweep.store.reading import Store
 from sweep.store.writing import write_tile
 
@@ -29,6 +30,9 @@ class Job:
         points = Points.of(self.family.parameters, axes)
         rates = certify(self.family, points, store.config["solver"], store.config["tolerance"])
         write_tile(store, tile, self.family, rates)
+
+    def audit_tile(self, share: Share) -> Findings:
+        return audit_tile(_open(self.path, self.digest), self.family, share)
 
 
 @lru_cache(maxsize=8)

@@ -11,6 +11,7 @@ from sweep.analyses.family import Points
 from sweep.errors import InputError
 from sweep.plan.grid import check_values, grid_for
 from sweep.results import Rate, Result
+from sweep.solvers.bisection import DEFAULT_TOLERANCE
 from sweep.solvers.rates import SOLVERS, Status, certify
 
 
@@ -19,8 +20,8 @@ def rate_at(
     given: Mapping[str, object],
     analysis: str | None,
     tuning: str | None,
-    solver: str,
-    tolerance: float,
+    solver: str = "native",
+    tolerance: float = DEFAULT_TOLERANCE,
 ) -> Rate:
     method = method_named(algorithm)
     analyses = ANALYSES if analysis is None else [names.choose(analysis, ANALYSES, "analysis")]

@@ -1,31 +1,17 @@
-"""Describe and open a store."""
-
-from __future__ import annotations
+"""Open a store and describe it."""
 
 from os import PathLike
-from typing import TYPE_CHECKING
 
 import numpy as np
-from zarr.storage import LocalStore
 
-from sweep.plan.planner import store_path
+from sweep.plan.paths import store_path
 from sweep.results import Info
 from sweep.store.reading import Store
 from sweep.store.summary import Summary
 
-if TYPE_CHECKING:
-    import xarray
-
 
 def open_store(path: str | PathLike[str]) -> Store:
     return Store(store_path(path))
-
-
-def as_dataset(store: Store) -> xarray.Dataset:
-    import xarray
-
-    dataset: xarray.Dataset = xarray.open_zarr(LocalStore(store.path, read_only=True))
-    return dataset
 
 
 def describe(store: Store, summary: Summary) -> Info:
@@ -33,8 +19,9 @@ def describe(store: Store, summary: Summary) -> Info:
 
     certified = np.isfinite(summary.rho)
     best = {
-        name: ("kappa", np.where(certified, store.read_cells(name, summary.cell), np.nan))
-        for name in store.axes[1:]
+        name: ("kappa", np.where(certified, values, np.nan))
+        for name, values in store.parameters_at(summary.cell).items()
+        if name != "kappa"
     }
     return Info(
         store=store.path,

@@ -1,46 +1,23 @@
 """A whole sweep: claim the store, compute what it lacks, and sum it up."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
-from os import PathLike
-from typing import Any, TypeAlias
-
 import numpy as np
 
-from sweep import names
-from sweep.errors import InputError, SweepError
-from sweep.execution import clusters
-from sweep.execution.driver import RESUME, compute_tiles
+from sweep.errors import SweepError
+from sweep.execution.driver import ClusterError
 from sweep.execution.task import Job
+from sweep.execution.workplace import Workplace
 from sweep.operations.stores import describe
-from sweep.plan.axes import whole_number
 from sweep.plan.planner import Plan
-from sweep.report.progress import RunProgress
+from sweep.report.progress import Meter
 from sweep.results import Estimate, Run
 from sweep.solvers.rates import SOLVERS
 from sweep.store import layout
 from sweep.store.claim import claim, free_bytes
 from sweep.store.reading import Store
 from sweep.store.summary import summarise
-from sweep.store.writing import remove_partial_files
+from sweep.store.writing import mark_complete, remove_partial_files
 
-# Gives a Dask client for so many tiles. It is not called when there are none.
-Workplace: TypeAlias = Callable[[int], AbstractContextManager[Any]]
-
-
-def workplace(workers: int | None, scheduler: str | PathLike[str] | None, client: Any) -> Workplace:
-    choices = {"workers": workers, "scheduler": scheduler, "client": client}
-    if len(given := [name for name, value in choices.items() if value is not None]) > 1:
-        raise InputError(f"{names.join(given)} each say where the sweep runs. Give only one.")
-    if client is not None:
-        return lambda tiles: nullcontext(client)
-    if scheduler is not None:
-        address = clusters.scheduler_address(str(scheduler))
-        return lambda tiles: clusters.joined_client(address)
-    most = clusters.usable_cores() if workers is None else whole_number(workers)
-    if most is None:
-        raise InputError(f"workers is {names.quote(workers)}. Give a whole number from 1 up.")
-    return lambda tiles: clusters.local_client(min(most, tiles))
+_RESUME = "Finished tiles are kept: the same command resumes."
 
 
 def estimate(plan: Plan) -> Estimate:
@@ -64,27 +41,33 @@ def execute(plan: Plan, place: Workplace, overwrite: bool, progress: bool) -> Ru
             if summary.counts["pending"]:
                 raise SweepError(
                     f"{store.path} lacks tiles that were reported done. See that every worker "
-                    f"writes to this very folder. {RESUME}"
+                    "writes to this very folder, or try `sweep verify --repair`."
                 )
-            from sweep.report.figure import save_figure  # matplotlib is slow to load
+            mark_complete(store.path, True)
+            from sweep.operations.pictures import plot_beside  # matplotlib is slow to load
 
-            figure = save_figure(store, summary)
+            figure = plot_beside(store, summary)
             return Run(**vars(describe(store, summary)), computed_tiles=computed, figure=figure)
+    except ClusterError as error:
+        raise SweepError(f"{error} {_RESUME}") from error
     except OSError as error:
         raise SweepError(
-            f"cannot write {error.filename or plan.store}: {error.strerror or error}. {RESUME}"
+            f"cannot write {error.filename or plan.store}: {error.strerror or error}. {_RESUME}"
         ) from error
 
 
 def _fill(store: Store, plan: Plan, place: Workplace, progress: bool) -> int:
     """Compute the tiles that the store lacks, and give their number."""
-    finished = store.finished()
+    tiling, finished = store.tiling, store.finished()
     pending = np.flatnonzero(~finished)
     if len(pending):
-        done = sum(store.tiling.cells_in(int(tile)) for tile in np.flatnonzero(finished))
+        mark_complete(store.path, False)
+        done = sum(tiling.cells_in(int(tile)) for tile in np.flatnonzero(finished))
         job = Job(store.path, store.digest, plan.family)
-        watcher = RunProgress(store.tiling, done, progress, SOLVERS[plan.solver].slow_start)
-        with place(len(pending)) as client, watcher:
-            compute_tiles(client, job, map(int, pending), watcher)
+        excuse = SOLVERS[plan.solver].slow_start
+        meter = Meter(tiling.cells, "cells", progress, done=done, excuse=excuse)
+        with place.open(len(pending)) as run, meter:
+            for tile, _ in run(job.compute_tile, map(int, pending), meter.workers_counted):
+                meter.advance(tiling.cells_in(tile))
         remove_partial_files(store.path)
     return len(pending)

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from math import isfinite
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -66,7 +66,7 @@ def parse_axis(name: str, value: Any, variables: Collection[str]) -> Axis:
             return _listed(value)
         if isinstance(value, str) and (formula := Formula.parse(value, variables)).uses:
             return formula
-        return Formula.number(_number(value))
+        return Formula.number(finite_number(value))
     except InputError as error:
         raise InputError(f"{name} {error}") from None
 
@@ -79,7 +79,13 @@ def whole_number(value: object) -> int | None:
     return int(number) if number >= 1 and number.is_integer() else None
 
 
-def _number(value: object) -> float:
+def seeded(seed: object) -> np.random.Generator:
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or int(seed) < 0:
+        raise InputError(f"seed is {names.quote(seed)}. Give a whole number from 0 up.")
+    return np.random.default_rng(int(seed))
+
+
+def finite_number(value: object) -> float:
     if isinstance(value, str):
         number = float(Formula.parse(value, ())({}))
     elif isinstance(value, Real) and not isinstance(value, bool):
@@ -105,7 +111,7 @@ def _listed(values: Collection[Any]) -> Listed:
     _check_size(len(values))
     numbers: dict[float, None] = {}
     for value in values:
-        number = _number(value)
+        number = finite_number(value)
         if number in numbers:
             raise InputError(f"repeats the value {number:.12g}. Give each value once.")
         numbers[number] = None
@@ -118,7 +124,11 @@ def _range(table: Mapping[str, object]) -> Range:
         raise InputError(
             f"is a range without {names.join(missing)}. Write {{ start = 0, stop = 1, num = 11 }}."
         )
-    start, stop, num = _number(table["start"]), _number(table["stop"]), whole_number(table["num"])
+    start, stop, num = (
+        finite_number(table["start"]),
+        finite_number(table["stop"]),
+        whole_number(table["num"]),
+    )
     if num is None:
         raise InputError(f"has num = {names.quote(table['num'])}. Give a whole number from 1 up.")
     _check_size(num)

@@ -17,6 +17,7 @@ from sweep.plan import limits
 from sweep.plan.axes import whole_number
 from sweep.plan.config import parse_config
 from sweep.plan.grid import Grid, check_values, grid_for
+from sweep.plan.paths import store_path
 from sweep.plan.text import read_toml
 from sweep.plan.tiles import Tiling
 from sweep.solvers.rates import SOLVERS
@@ -65,20 +66,6 @@ def make_plan(
         return _plan(read_toml(Path(config)), Path(config).stem, store)
     except InputError as error:
         raise InputError(f"{config}: {error}") from None
-
-
-def store_path(given: str | PathLike[str]) -> Path:
-    text = str(given)
-    if "://" in text:
-        raise InputError(f"the store {names.quote(text)} is a URL. Give a folder's path.")
-    if not text.strip() or any(c < " " for c in text):
-        raise InputError(
-            f"the store {names.quote(text)} is not a usable path. Write backslashes as / or \\\\."
-        )
-    try:
-        return Path(text).expanduser().absolute()
-    except RuntimeError:
-        raise InputError(f"the store {names.quote(text)} is in an unknown user's home.") from None
 
 
 def _plan(table: Mapping[str, Any], name: str | None, store: str | PathLike[str] | None) -> Plan:

@@ -1,11 +1,12 @@
 """Cover a box of cells with equal tiles, numbered in C order and never listed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import prod
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 Region: TypeAlias = tuple[slice, ...]
 
@@ -48,6 +49,26 @@ class Tiling:
             slice(at * extent, min((at + 1) * extent, size))
             for at, extent, size in zip(self.position(index), self.tile, self.shape, strict=True)
         )
+
+    def tile_at(self, cell: Sequence[int]) -> int:
+        """The tile that holds the cell with one index for each dimension."""
+        index = 0
+        for at, extent, count in zip(cell, self.tile, self.counts, strict=True):
+            index = index * count + int(at) // extent
+        return index
+
+    def group(self, cells: NDArray[np.intp]) -> Iterator[tuple[int, Any, tuple[Any, ...]]]:
+        """For each tile with any of these flat indices: which of them, and where inside it."""
+        if not self.shape:
+            yield 0, slice(None), ()
+            return
+        places = np.array(np.unravel_index(cells, self.shape))
+        positions, offsets = np.divmod(places, np.array(self.tile)[:, None])
+        tiles = np.ravel_multi_index(tuple(positions), self.counts)
+        order = np.argsort(tiles, kind="stable")
+        for which in np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1):
+            if len(which):
+                yield int(tiles[which[0]]), which, tuple(offsets[:, which])
 
     def cells_in(self, index: int) -> int:
         return prod(shape_of(self.region(index)))

@@ -7,16 +7,24 @@ from math import isfinite
 from pathlib import Path
 from typing import Any
 
-from sweep.results import Estimate, Info, Method, Rate
+from sweep.results import Estimate, Info, Method, Rate, Simulation, Verification
 
 
-def to_json(result: Rate | Info | Estimate | tuple[Method, ...]) -> str:
+def to_json(result: Rate | Info | Estimate | Verification | Simulation | tuple[Method, ...]) -> str:
     document: dict[str, Any]
     if isinstance(result, tuple):
         document = {"algorithms": [asdict(method) for method in result]}
     elif isinstance(result, Info):
         document = {field.name: getattr(result, field.name) for field in fields(result)}
         document["best"] = _best(result)
+    elif isinstance(result, Simulation):
+        document = {field.name: getattr(result, field.name) for field in fields(result)}
+        document["runs"] = [
+            {name: run[name].values.tolist() for name in ("problem", "x", "error", "bound")}
+            for run in (result.runs.sel(problem=name) for name in result.runs.problem)
+        ]
+    elif isinstance(result, Verification):
+        document = {"ok": result.ok, **asdict(result)}
     else:
         document = asdict(result)
     return json.dumps(_strict(document), allow_nan=False)

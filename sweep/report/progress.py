@@ -9,30 +9,31 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
-from sweep.plan.tiles import Tiling
-
 _LINE_EVERY = 5.0  # seconds
 _PATIENCE = 3.0  # seconds
 _WINDOW = 30.0  # seconds of history behind the speed
 
 
-class RunProgress:
-    def __init__(self, tiling: Tiling, done: int, shown: bool, excuse: str | None) -> None:
-        """`excuse` is said if the first tile is slow to come."""
-        self._tiling, self._done, self._shown, self._excuse = tiling, done, shown, excuse
+class Meter:
+    def __init__(
+        self, total: int, unit: str, shown: bool, *, done: int = 0, excuse: str | None = None
+    ) -> None:
+        """`excuse` is said if the first task is slow to finish."""
+        self._total, self._unit, self._shown = total, unit, shown
+        self._done, self._excuse = done, excuse
         self._history = deque([(time.monotonic(), done)])
-        self._tiles = 0
+        self._tasks = 0
         self._threads: int | None = None
         self._next_line = 0.0
         self._bar: Progress | None = None
         if shown and sys.stderr.isatty():
             columns = BarColumn(bar_width=16), TextColumn("{task.description}")
             self._bar = Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
-            self._task = self._bar.add_task("starting", total=tiling.cells, completed=done)
+            self._task = self._bar.add_task("starting", total=total, completed=done)
 
     def __enter__(self) -> Self:
         if self._done:
-            self._say(f"Resuming: {self._done:,} of {self._tiling.cells:,} cells are done.")
+            self._say(f"Resuming: {self._done:,} of {self._total:,} {self._unit} are done.")
         if self._bar is not None:
             self._bar.start()
         return self
@@ -52,17 +53,19 @@ class RunProgress:
             self._excuse = None
         self._threads = threads
 
-    def tile_finished(self, tile: int) -> None:
+    def advance(self, count: int) -> None:
+        if not count:
+            return
         now = time.monotonic()
-        self._done += self._tiling.cells_in(tile)
-        self._tiles += 1
+        self._done += count
+        self._tasks += 1
         self._excuse = None
-        if self._tiles == 1:
+        if self._tasks == 1:
             self._next_line = now + 1  # by then the speed means something
         self._history.append((now, self._done))
-        # Each core's first tile includes loading the kernel, so soon it is left out of the speed.
+        # Each core's first task includes loading the kernel, so soon it is left out of the speed.
         cores = max(self._threads or 1, 1)
-        if self._tiles == 2 * cores:
+        if self._tasks == 2 * cores:
             for _ in range(min(cores, len(self._history) - 2)):
                 self._history.popleft()
         while len(self._history) > 2 * cores + 1 and self._history[1][0] < now - _WINDOW:
@@ -70,16 +73,17 @@ class RunProgress:
 
         if self._bar is not None:
             self._bar.update(self._task, completed=self._done, description=self._line())
-        elif now >= self._next_line or self._done == self._tiling.cells:
+        elif now >= self._next_line or self._done == self._total:
             self._next_line = now + _LINE_EVERY
             self._say(self._line())
 
     def _line(self) -> str:
         (then, before), (now, done) = self._history[0], self._history[-1]
-        total = self._tiling.cells
+        total, unit = self._total, self._unit
         speed = (done - before) / max(now - then, 1e-3)
         left = timedelta(seconds=round((total - done) / speed))
-        return f"{100 * done // total}% of {total:,} cells, {speed:,.0f} cells/s, {left} left"
+        pace = f"{speed:,.0f} {unit}/s, " if speed >= 1 else ""
+        return f"{100 * done // total}% of {total:,} {unit}, {pace}{left} left"
 
     def _say(self, line: str) -> None:
         if self._shown:

@@ -5,7 +5,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from math import ceil, isfinite, log10
 
 from sweep.names import describe_bytes
-from sweep.results import Estimate, Info, Method, Rate, Run
+from sweep.results import Estimate, Info, Method, Rate, Run, Simulation, Verification
 
 _MOST_ROWS = 40
 
@@ -26,6 +26,19 @@ def rate_text(rho: float | None, rounding: str = ROUND_CEILING) -> str:
     return f"{Decimal(rho).quantize(Decimal(10) ** -places, rounding):f}"
 
 
+def floor_text(rho: float) -> str:
+    # The nudge keeps 0.9 from showing as 0.8999999 when it was computed a hair below.
+    return rate_text(rho if 1 - 1e-12 < rho < 1 else rho * (1 + 1e-15), ROUND_FLOOR)
+
+
+def number_text(value: float) -> str:
+    return f"{value:.10g}" if isfinite(value) else "-"
+
+
+def point_text(parameters: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.12g}" for name, value in parameters.items())
+
+
 def spread(size: int, most: int) -> list[int]:
     """At most `most` indices below `size`, evenly spaced, with both ends."""
     if size <= most:
@@ -41,17 +54,16 @@ def describe_methods(methods: Sequence[Method]) -> str:
         for name, formulas in method.tunings.items():
             for i, (parameter, formula) in enumerate(formulas.items()):
                 rows.append(("" if i else f"tuning {name}", f"{parameter} = {formula}"))
-        paragraphs.append(f"{method.name}: {method.description}\n{_table(rows, '  ')}")
+        paragraphs.append(f"{method.name}: {method.description}\n{table(rows, '  ')}")
     return "\n\n".join(paragraphs)
 
 
 def describe_rate(rate: Rate) -> str:
-    point = ", ".join(f"{name} = {value:.12g}" for name, value in rate.parameters.items())
     rows = [("analysis", "status", "rho", "rho_lower", "rho_quadratic")]
     for result in rate.results:
-        lower, quadratic = (_floor_text(r) for r in (result.rho_lower, result.rho_quadratic))
+        lower, quadratic = (floor_text(r) for r in (result.rho_lower, result.rho_quadratic))
         rows.append((result.analysis, result.status, rate_text(result.rho), lower, quadratic))
-    lines = [f"{rate.algorithm} at {point}", _table(rows)]
+    lines = [f"{rate.algorithm} at {point_text(rate.parameters)}", table(rows)]
     return "\n".join([*lines, _MEANINGS[rate.status]] if rate.rho is None else lines)
 
 
@@ -59,7 +71,7 @@ def describe_estimate(estimate: Estimate) -> str:
     size = f"at most {describe_bytes(estimate.most_bytes)}"
     free = f"{describe_bytes(estimate.free_bytes)} free"
     fits = "" if estimate.most_bytes <= estimate.free_bytes else ": it does not fit"
-    return _table(
+    return table(
         [
             ("cells", f"{estimate.cells:,}{_shape(estimate.dimensions)}"),
             ("tiles", f"{estimate.tiles:,}{_shape(estimate.tile)}"),
@@ -71,7 +83,7 @@ def describe_estimate(estimate: Estimate) -> str:
 
 def describe_run(run: Run) -> str:
     heading = f"{run.config['algorithm']} by {run.config['analysis']}: {run.cells:,} cells"
-    places = _table([("store", str(run.store)), ("figure", str(run.figure))])
+    places = table([("store", str(run.store)), ("figure", str(run.figure))])
     return "\n\n".join([f"{heading}\n{_counts(run)}", _best(run), places])
 
 
@@ -87,13 +99,59 @@ def describe_info(info: Info) -> str:
         ("progress", progress),
         ("versions", ", ".join(f"{name} {version}" for name, version in info.versions.items())),
     ]
-    axes = _table([(name, _axis(axis)) for name, axis in config["axes"].items()], "  ")
-    return "\n\n".join([_table(facts), f"Axes\n{axes}", f"Cells\n{_counts(info)}", _best(info)])
+    axes = table([(name, _axis(axis)) for name, axis in config["axes"].items()], "  ")
+    return "\n\n".join([table(facts), f"Axes\n{axes}", f"Cells\n{_counts(info)}", _best(info)])
 
 
-def _floor_text(rho: float) -> str:
-    # The nudge keeps 0.9 from showing as 0.8999999 when it was computed a hair below.
-    return rate_text(rho if 1 - 1e-12 < rho < 1 else rho * (1 + 1e-15), ROUND_FLOOR)
+def describe_verification(result: Verification, repair: bool) -> str:
+    lines = [f"{state}: {part}" for part, state in result.damaged.items()]
+    lines += [
+        f"failed: {point_text(cell.parameters)}, rho = {cell.rho}: {cell.reason}"
+        for cell in result.failures
+    ]
+    lines.append(
+        f"Checked {result.checked:,} of {result.certified:,} certificates in exact arithmetic. "
+        + (
+            "All is in order."
+            if result.ok
+            else f"Failed cells: {len(result.failures):,}. Bad chunks: {len(result.damaged):,}."
+        )
+    )
+    if result.pending:
+        lines.append(f"{result.pending:,} cells are pending.")
+    if result.repaired_tiles:
+        lines.append(f"Tiles made pending: {result.repaired_tiles:,}. `sweep run` computes them.")
+    elif not result.ok:
+        advice = "With --repair, `sweep run` will compute them again."
+        lines.append("The coordinates are restored from the config." if repair else advice)
+    return "\n".join(lines)
+
+
+def describe_simulation(simulation: Simulation) -> str:
+    runs = simulation.runs
+    verdict = f"rho = {rate_text(simulation.rho)}" if simulation.rho else simulation.status
+    rows = [["problem", "steps", "first error", "last error", "bound", "observed rate"]]
+    for name, errors, bounds in zip(
+        *(runs[k].values for k in ("problem", "error", "bound")), strict=True
+    ):
+        errors = [error for error in errors if isfinite(error)]
+        numbers = (errors[0], errors[-1], bounds[len(errors) - 1])
+        texts = (f"{number:.3g}" if isfinite(number) else "-" for number in numbers)
+        rows.append([name, f"{len(errors) - 1:,}", *texts, _observed_rate(errors)])
+    lines = [
+        f"{simulation.algorithm} at {point_text(simulation.parameters)}",
+        f"{simulation.analysis}: {verdict}",
+        table(rows),
+        _MEANINGS.get(simulation.status, "Every run stays within the certified bound."),
+    ]
+    return "\n".join([*lines, f"figure  {simulation.figure}"] if simulation.figure else lines)
+
+
+def _observed_rate(errors: Sequence[float]) -> str:
+    """Over the second half of the run, short of underflow."""
+    errors = [error for error in errors if error > 1e-300]
+    half = len(errors) // 2
+    return f"{(errors[-1] / errors[-1 - half]) ** (1 / half):.4f}" if half else "-"
 
 
 def _axis(axis: object) -> str:
@@ -118,7 +176,7 @@ def _counts(info: Info) -> str:
         for status, count in info.counts.items()
         if count or status != "pending"
     ]
-    return _table(rows, "  ")
+    return table(rows, "  ")
 
 
 def _best(info: Info) -> str:
@@ -127,15 +185,16 @@ def _best(info: Info) -> str:
     parameters = ["kappa", *(str(name) for name in shown.data_vars if name != "rho")]
     rows = [(*parameters, "rho")]
     for *values, rho in zip(*(shown[name].values for name in rows[0]), strict=True):
-        texts = (f"{value:.10g}" if isfinite(value) else "-" for value in values)
-        rows.append((*texts, rate_text(rho) if isfinite(rho) else "none certified"))
+        rows.append(
+            (*map(number_text, values), rate_text(rho) if isfinite(rho) else "none certified")
+        )
     heading = "Best cell for each kappa" + (" so far" if info.counts["pending"] else "")
     if count > _MOST_ROWS:
         heading += f" ({_MOST_ROWS} of {count:,} shown; --json gives all)"
-    return f"{heading}\n{_table(rows, '  ')}"
+    return f"{heading}\n{table(rows, '  ')}"
 
 
-def _table(rows: Sequence[Sequence[str]], indent: str = "") -> str:
+def table(rows: Sequence[Sequence[str]], indent: str = "") -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ("  ".join(map(str.ljust, row, widths)) for row in rows)
     return "\n".join((indent + line).rstrip() for line in lines)

@@ -23,30 +23,44 @@ _log = logging.getLogger(__name__)
 @contextmanager
 def claim(plan: Plan, overwrite: bool) -> Iterator[Store]:
     """The plan's store, new or to be resumed, which no other run can take meanwhile."""
-    path = plan.store.resolve()
-    try:
+    with _unwritable_is_refused(plan.store):
         _admit(plan, overwrite)  # before the lock as well, so that a refusal writes nothing
-        path.parent.mkdir(parents=True, exist_ok=True)
-        # The system drops this lock when its process ends, however it ends.
-        lock = FileLock(path.with_name(f".{path.name}.lock"), blocking=False)
-        lock.acquire()
-    except Timeout:
-        raise SweepError(
-            f"another run is writing to {plan.store}. Wait for it, or choose another --store."
-        ) from None
-    except OSError as error:
-        raise InputError(
-            f"cannot write to {plan.store}: {error.strerror}. Choose another --store."
-        ) from None
-    try:
+    with locked(plan.store):
         if _admit(plan, overwrite):
-            remove_partial_files(path)
+            remove_partial_files(plan.store)
             _note_other_versions(plan.store)
         else:
             lay_out(plan)
         yield Store(plan.store)
+
+
+@contextmanager
+def locked(store: Path) -> Iterator[None]:
+    """Keep other writers out. The system drops the lock when its process ends, however it ends."""
+    path = store.resolve()
+    with _unwritable_is_refused(store):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(path.with_name(f".{path.name}.lock"), blocking=False)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise SweepError(
+                f"another run is writing to {store}. Wait for it, or use another store."
+            ) from None
+    try:
+        yield
     finally:
         lock.release()
+
+
+@contextmanager
+def _unwritable_is_refused(store: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"cannot write to {store}: {error.strerror}. Use a store in another place."
+        ) from None
 
 
 def free_bytes(path: Path) -> int:

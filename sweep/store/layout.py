@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import PackageNotFoundError, version
 from itertools import accumulate
@@ -24,6 +24,7 @@ if TYPE_CHECKING:  # readers and workers have no use for the planner, which is s
 FORMAT = "ratesweep"
 FORMAT_VERSION = 1
 CERTIFICATES = "certificates"
+COMPLETE = "complete"  # 0 or 1, since NetCDF has no booleans
 METADATA = "zarr.json"
 PARTIAL = ".partial"  # zarr writes each file under this suffix, then renames it
 
@@ -96,6 +97,11 @@ def results(plan: Plan) -> list[Variable]:
     return variables
 
 
+def label_of(part: str, axes: Container[str]) -> str:
+    """A certificate's part beside the axes, one of which may have its name."""
+    return f"certificate_{part}" if part in axes else part
+
+
 def most_bytes(plan: Plan) -> int:
     return sum(variable.most_bytes for variable in (*coordinates(plan), *results(plan)))
 
@@ -105,6 +111,7 @@ def attributes(plan: Plan) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
+        COMPLETE: 0,
         "config": plan.resolved(),
         "versions": versions(),
     }

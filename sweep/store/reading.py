@@ -18,11 +18,26 @@ from sweep.errors import InputError, SweepError
 from sweep.plan.tiles import Region, Tiling
 from sweep.store import layout
 
+_REPAIR = "Run `sweep verify --repair`, then `sweep run`, to compute what was lost."
+_START_AGAIN = "Compute the store again with `sweep run --overwrite`."
+
 
 @dataclass(frozen=True)
 class Header:
     attributes: dict[str, Any]
     laid_out: bool  # false while, or if killed while, the arrays and coordinates are being made
+
+
+class Damage(SweepError):
+    """A part of a store is missing or cannot be decoded."""
+
+    def __init__(self, store: Path, part: str, state: str, remedy: str = _REPAIR) -> None:
+        super().__init__(store, part, state, remedy)
+        self.part, self.state = part, state
+
+    def __str__(self) -> str:
+        store, part, state, remedy = self.args
+        return f"{store / part} is {state}. {remedy}"
 
 
 def read_header(path: Path) -> Header | None:
@@ -55,7 +70,7 @@ class Store:
             raise InputError(f"{path} is not set up yet. Wait for `sweep run`, or run it again.")
         self.path = path
         self.attributes = header.attributes
-        with self._damage_is_reported(layout.METADATA):
+        with self._damage_is_reported(layout.METADATA, _START_AGAIN):
             self.config: dict[str, Any] = header.attributes["config"]
             root = zarr.open_group(LocalStore(path, read_only=True), mode="r")
             self.arrays: dict[str, Any] = {
@@ -67,6 +82,7 @@ class Store:
             self.digest: str = status.attrs["plan_digest"]
         self.dims = self.dims_of("status")
         self.tiling = Tiling(status.shape, status.chunks)
+        self._dimensions: dict[str, Floats] = {}
 
     @cached_property
     def axes(self) -> tuple[str, ...]:
@@ -74,25 +90,55 @@ class Store:
         return ("kappa", *(name for name in self.config["axes"] if name != "kappa"))
 
     @cached_property
+    def certificate_parts(self) -> dict[str, str]:
+        """The array that holds each part of the certificates."""
+        prefix = f"{layout.CERTIFICATES}/"
+        paths = sorted((name for name in self.arrays if name.startswith(prefix)), key=str.lower)
+        return {path.removeprefix(prefix): path for path in paths}
+
+    @cached_property
     def tiled(self) -> tuple[str, ...]:
         """The arrays that have one chunk for each tile."""
-        parts = (name for name in self.arrays if name.startswith(f"{layout.CERTIFICATES}/"))
-        return (*layout.RATES, *parts, "status")
+        return (*layout.RATES, *self.certificate_parts.values(), "status")
+
+    def sources(self, certificates: bool) -> dict[str, str]:
+        """The array behind each column of a table of cells."""
+        parts = self.certificate_parts if certificates else {}
+        labelled = {layout.label_of(part, self.axes): path for part, path in parts.items()}
+        return {name: name for name in (*self.axes, "status", *layout.RATES)} | labelled
+
+    def descriptions(self, name: str) -> dict[str, Any]:
+        """Those attributes of an array that hold for any part of it."""
+        attributes = self.arrays[name].attrs
+        return {
+            k: attributes[k]
+            for k in ("long_name", "flag_values", "flag_meanings")
+            if k in attributes
+        }
 
     def dims_of(self, name: str) -> tuple[str, ...]:
         return tuple(self.arrays[name].metadata.dimension_names or ())
 
-    def chunk_file(self, name: str, tile: int) -> Path:
-        array, position = self.arrays[name], self.tiling.position(tile)
-        whole = (0,) * (array.ndim - len(position))
-        return self.path.joinpath(name, array.metadata.encode_chunk_key(position + whole))
+    def chunks_of(self, name: str) -> Tiling:
+        return Tiling(self.arrays[name].shape, self.arrays[name].chunks)
+
+    def chunk_name(self, name: str, chunk: int) -> str:
+        """A chunk's file within the store. The chunks of a tiled array are numbered as tiles."""
+        position = self.chunks_of(name).position(chunk)
+        return f"{name}/{self.arrays[name].metadata.encode_chunk_key(position)}"
+
+    def is_pending(self, tile: int) -> bool:
+        return not (self.path / self.chunk_name("status", tile)).exists()
+
+    def lost_chunks(self, tile: int) -> Iterator[Damage]:
+        """The tile's files that are missing or empty. Its status comes first."""
+        for name in self.tiled[::-1]:
+            if damage := self._loss(self.chunk_name(name, tile)):
+                yield damage
 
     def is_finished(self, tile: int) -> bool:
         """Whether the tile's status is on disk, and nothing written before it has been lost."""
-        try:
-            return all(self.chunk_file(name, tile).stat().st_size for name in self.tiled[::-1])
-        except FileNotFoundError:
-            return False
+        return not any(self.lost_chunks(tile))
 
     def finished(self) -> NDArray[np.bool_]:
         tiles = len(self.tiling)
@@ -100,41 +146,59 @@ class Store:
             return np.zeros(tiles, dtype=bool)
         return np.fromiter(map(self.is_finished, range(tiles)), dtype=bool, count=tiles)
 
-    def read_tile(self, name: str, tile: int) -> NDArray[Any]:
-        remedy = "Delete that file, and `sweep run` will compute its tile again."
-        with self._damage_is_reported(self.chunk_file(name, tile), remedy):
-            return np.asarray(self.arrays[name][self.tiling.region(tile)])
+    def read_chunk(self, name: str, chunk: int) -> NDArray[Any]:
+        part = self.chunk_name(name, chunk)
+        if damage := self._loss(part):  # zarr would give the fill value
+            raise damage
+        with self._damage_is_reported(part):
+            return np.asarray(self.arrays[name][self.chunks_of(name).region(chunk)])
 
-    def read(self, name: str, selection: tuple[Any, ...] = ()) -> NDArray[Any]:
-        """The outer product of one slice, index or list of indices for each dimension."""
+    def read_axis(self, name: str, selection: tuple[Any, ...] = ()) -> Floats:
+        """The outer product of one slice, index or list of indices for each of its dimensions."""
         with self._damage_is_reported(name):
             array = self.arrays[name]
-            return np.asarray(array.oindex[selection] if selection else array[...])
+            return self._finite(name, array.oindex[selection] if selection else array[...])
 
-    def read_cells(self, name: str, cells: NDArray[np.intp]) -> Floats:
-        """An axis or a result at the cells with these flat indices."""
-        own = self.dims_of(name)
-        if not own or not len(cells):
-            return np.full(len(cells), np.nan if own else self.read(name))
-        index = dict(zip(self.dims, np.unravel_index(cells, self.tiling.shape), strict=True))
-        with self._damage_is_reported(name):
-            return np.asarray(self.arrays[name].vindex[tuple(index[dim] for dim in own)])
+    def dimension(self, dim: str) -> Floats:
+        if dim not in self._dimensions:
+            self._dimensions[dim] = self.read_axis(dim)
+        return self._dimensions[dim]
+
+    def parameters_at(self, cells: NDArray[np.intp]) -> dict[str, Floats]:
+        """Every axis at the cells with these flat indices."""
+        places = np.unravel_index(cells, self.tiling.shape) if self.dims else ()
+        index = dict(zip(self.dims, places, strict=True))
+
+        def values(name: str) -> Floats:
+            if name in index:
+                return self.dimension(name)[index[name]]
+            if not (own := self.dims_of(name)):
+                return np.full(len(cells), self.read_axis(name))
+            with self._damage_is_reported(name):
+                return self._finite(name, self.arrays[name].vindex[tuple(map(index.get, own))])
+
+        return {name: values(name) if len(cells) else np.empty(0) for name in self.axes}
 
     def coordinate(self, name: str, region: Region) -> Floats:
         """An axis on a region, shaped to broadcast over it."""
         own = self.dims_of(name)
-        values = self.read(name, tuple(region[self.dims.index(dim)] for dim in own))
-        if not np.isfinite(values).all():  # a lost chunk reads as NaN
-            raise self._damaged(name)
+        values = self.read_axis(name, tuple(region[self.dims.index(dim)] for dim in own))
         return np.expand_dims(values, [i for i, dim in enumerate(self.dims) if dim not in own])
 
-    def _damaged(self, part: str | Path, remedy: str = "") -> SweepError:
-        remedy = remedy or "Compute the store again with `sweep run --overwrite`."
-        return SweepError(f"{self.path / part} is damaged. {remedy}")
+    def _finite(self, name: str, values: Any) -> Floats:
+        if not np.isfinite(values).all():  # a lost chunk reads as NaN
+            raise Damage(self.path, name, "damaged")
+        return np.asarray(values)
+
+    def _loss(self, part: str) -> Damage | None:
+        try:
+            return None if (self.path / part).stat().st_size else Damage(self.path, part, "damaged")
+        except FileNotFoundError:
+            return Damage(self.path, part, "missing")
 
     @contextmanager
-    def _damage_is_reported(self, part: str | Path, remedy: str = "") -> Iterator[None]:
+    def _damage_is_reported(self, part: str, remedy: str = _REPAIR) -> Iterator[None]:
         try:
             yield
-        except (RuntimeError, ValueError, KeyError, TypeError) as error:
-            raise self._damaged(part, remedy) from error
+        except (RuntimeError, ValueError, KeyError, TypeError, MemoryError) as error:
+            raise Damage(self.path, part, "damaged", remedy) from error

@@ -9,56 +9,76 @@ from numpy.typing import NDArray
 
 from sweep.analyses.family import Floats
 from sweep.solvers.rates import Status
+from sweep.store.cells import Block, blocks
 from sweep.store.reading import Store
+from sweep.store.selection import Indices, Selection
+
+# A cell without a rate scores 1 or more, by how much hope it leaves.
+_HOPES = (Status.pending, Status.unresolved, Status.no_certificate, Status.diverges)
 
 
 @dataclass(frozen=True)
 class Summary:
+    """Of a selection. The arrays run along the values of kappa that have a cell in it."""
+
     finished_tiles: int
-    counts: dict[str, int]
+    counts: dict[str, int]  # over the whole box, whatever the filters
     kappa: Floats  # ascending
-    rho: Floats  # the best at each kappa, or NaN
-    cell: NDArray[
-        np.intp
-    ]  # its flat index; where there is no best, that of some cell at this kappa
+    rho: Floats  # the best, or NaN
+    status: NDArray[np.int8]  # where nothing is certified, the most hopeful that occurs
+    cell: Indices  # the flat index of a cell with that rho and status
 
 
-def summarise(store: Store) -> Summary:
-    tiling = store.tiling
-    kappa = store.read("kappa")
-    along = [store.dims.index(dim) for dim in store.dims_of("kappa")]
-    order = along + [i for i in range(len(store.dims)) if i not in along]
-    best = np.full(kappa.shape, np.inf)
-    strides = np.array([prod(tiling.shape[i + 1 :]) for i in order], dtype=np.intp)
-    cell = np.asarray(np.tensordot(strides[: len(along)], np.indices(kappa.shape), 1))
-    counts = np.zeros(len(Status), dtype=np.int64)
+def summarise(store: Store, selection: Selection | None = None) -> Summary:
+    selection = selection or Selection.everything(store)
+    own = store.dims_of("kappa")
+    kappa = store.read_axis("kappa", tuple(selection.indices[dim] for dim in own))
+    along = [store.dims.index(dim) for dim in own]
+    best, cell = np.full(kappa.shape, np.inf), np.zeros(kappa.shape, dtype=np.intp)
+    counts, finished = np.zeros(len(Status), dtype=np.int64), 0
 
-    finished = np.flatnonzero(store.finished())
-    for tile in map(int, finished):
-        region, status = tiling.region(tile), store.read_tile("status", tile)
-        counts += [np.count_nonzero(status == int(value)) for value in Status]
-        rho = np.where(status == int(Status.certified), store.read_tile("rho", tile), np.inf)
-        here: Any = (*(region[i] for i in along), ...)
-        # Each row holds the tile's cells that share a kappa.
-        rows = rho.transpose(order).reshape(best[here].size, -1)
-        winners = np.arange(len(rows)) * rows.shape[1] + rows.argmin(axis=1)
-        least = rows.ravel()[winners].reshape(best[here].shape)
-        inside = np.unravel_index(winners, [rho.shape[i] for i in order]) if order else ()
-        flat = np.zeros(len(rows), dtype=np.intp)
-        for i, offset, stride in zip(order, inside, strides, strict=True):
-            flat += (region[i].start + offset) * stride
-        cell[here] = np.where(least < best[here], flat.reshape(least.shape), cell[here])
+    for block in blocks(store, selection):
+        here: Any = (*(block.place[i] for i in along), ...)
+        if block.tile.pending:
+            counts[Status.pending] += prod(block.shape)
+            if (best[here] <= 1).all():
+                continue
+        else:
+            finished += 1
+            counts += [np.count_nonzero(block["status"] == int(value)) for value in Status]
+        least, flat = _winners(block, along, store.tiling.shape)
+        cell[here] = np.where(least < best[here], flat, cell[here])
         best[here] = np.minimum(least, best[here])
-    counts[Status.pending] += tiling.cells - counts.sum()
 
     # A kappa given by a formula can take one value at several places.
     ranked = np.lexsort((best.ravel(), kappa.ravel()))
+    ranked = ranked[np.isfinite(best.ravel()[ranked])]
     values, first = np.unique(kappa.ravel()[ranked], return_index=True)
-    rho = best.ravel()[ranked[first]]
+    score = best.ravel()[ranked[first]]
     return Summary(
-        len(finished),
+        finished,
         {status.name: int(counts[status]) for status in Status},
         values,
-        np.where(np.isinf(rho), np.nan, rho),
+        np.where(score < 1, score, np.nan),
+        np.array([Status.certified, *_HOPES], dtype=np.int8)[score.astype(int)],
         cell.ravel()[ranked[first]],
     )
+
+
+def _winners(block: Block, along: list[int], shape: tuple[int, ...]) -> tuple[Floats, Indices]:
+    """The least score and its flat index, at each place along the dimensions of kappa."""
+    score = np.full(block.shape, np.inf)
+    for rank, status in enumerate(_HOPES, start=1):
+        score[block.status == int(status)] = rank
+    np.copyto(score, block["rho"], where=block.status == int(Status.certified))
+    if not shape:
+        return score, np.zeros((), dtype=np.intp)
+
+    order = along + [i for i in range(len(shape)) if i not in along]
+    score = score.transpose(order)
+    places = score.shape[: len(along)]
+    rows = score.reshape(prod(places), -1)
+    winners = np.arange(len(rows)) * rows.shape[1] + rows.argmin(axis=1)
+    inside = dict(zip(order, np.unravel_index(winners, score.shape), strict=True))
+    flat = np.ravel_multi_index([block.indices[i][inside[i]] for i in range(len(shape))], shape)
+    return rows.ravel()[winners].reshape(places), np.reshape(flat, places)

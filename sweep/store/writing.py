@@ -6,6 +6,7 @@ import json
 import os
 import shutil
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,9 +34,7 @@ def lay_out(plan: Plan) -> None:
     path = plan.store
     path.mkdir(parents=True, exist_ok=True)
     header = {"zarr_format": 3, "node_type": "group", "attributes": layout.attributes(plan)}
-    partial = path / f"zarr.0{layout.PARTIAL}"
-    partial.write_text(json.dumps(header))
-    partial.replace(path / layout.METADATA)
+    _write_root(path, header)
     for entry in path.iterdir():
         if entry.is_dir() and not entry.is_symlink():
             shutil.rmtree(entry)
@@ -72,12 +71,40 @@ def write_tile(store: Store, tile: int, family: Family, rates: Rates) -> None:
         _writable(store, name)[region] = value.reshape(shape_of(region) + value.shape[1:])
 
 
+def mark_complete(path: Path, complete: bool) -> None:
+    """Record whether every tile has been written, which tells a lost tile from a pending one."""
+    root = json.loads((path / layout.METADATA).read_bytes())
+    if root["attributes"].get(layout.COMPLETE) != int(complete):
+        root["attributes"][layout.COMPLETE] = int(complete)
+        _write_root(path, root)
+
+
+def discard_tiles(store: Store, tiles: Iterable[int]) -> None:
+    """Make tiles pending again. The status goes first, so no reader meets half a tile."""
+    mark_complete(store.path, False)
+    for tile in tiles:
+        for name in store.tiled[::-1]:
+            (store.path / store.chunk_name(name, tile)).unlink(missing_ok=True)
+
+
+def restore_coordinate(store: Store, plan: Plan, name: str, chunk: int) -> None:
+    (store.path / store.chunk_name(name, chunk)).unlink(missing_ok=True)
+    region = store.chunks_of(name).region(chunk)
+    _writable(store, name)[region] = plan.grid.values(name, region)
+
+
 def remove_partial_files(path: Path) -> None:
     """Delete what killed writers left half written."""
     for folder, _, files in os.walk(path):
         for name in files:
             if name.endswith(layout.PARTIAL):
                 Path(folder, name).unlink(missing_ok=True)
+
+
+def _write_root(path: Path, root: dict[str, Any]) -> None:
+    partial = path / f"zarr.0{layout.PARTIAL}"
+    partial.write_text(json.dumps(root, indent=2))
+    partial.replace(path / layout.METADATA)
 
 
 def _create(root: zarr.Group, variable: layout.Variable) -> Any:

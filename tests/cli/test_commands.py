@@ -1,4 +1,3 @@
-import json
 import re
 import subprocess
 import sys
@@ -9,13 +8,7 @@ from pytest import approx
 
 import paper
 import sweep
-from support import SMALL, command
-
-
-def strict_json(*arguments):
-    run = command(*arguments, "--json")
-    assert run.returncode == 0, run.stderr
-    return json.loads(run.stdout, parse_constant=pytest.fail)
+from support import SMALL, command, strict_json
 
 
 def test_run_ends_with_counts_best_cells_and_the_figure(small, small_run):

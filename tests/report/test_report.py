@@ -6,30 +6,15 @@ from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
-from matplotlib.contour import ContourSet
 
 import sweep
 from support import SWEEP, config
-from sweep.report.figure import draw
 from sweep.report.tables import rate_text
-from sweep.store.reading import Store
-from sweep.store.summary import summarise
 
 
 def test_a_printed_rate_is_never_below_the_proved_one_and_never_one():
     for rho in 1 - 10 ** np.random.default_rng(1).uniform(-15, 0, 500):
         assert Fraction(rho) <= Fraction(rate_text(rho)) < min(1, rho + 1e-7)
-
-
-def test_each_kappa_gets_level_curves_with_its_best_cell_marked(small_run):
-    store = Store(small_run.store)
-    panels = [axes for axes in draw(store, summarise(store)).axes if axes.get_title()]
-    for panel, kappa in zip(panels, (2, 10), strict=True):
-        best = small_run.best.sel(kappa=kappa)
-        assert panel.get_title().startswith(f"κ = {kappa}:")
-        assert (panel.get_xlabel(), panel.get_ylabel()) == ("h", "β")
-        assert any(isinstance(drawn, ContourSet) for drawn in panel.collections)
-        assert panel.lines[0].get_xydata().tolist() == [[best.h, best.beta]]
 
 
 def test_a_users_own_picture_is_not_replaced(client):

@@ -12,11 +12,6 @@ from sweep.plan.planner import make_plan
 from sweep.store.claim import claim
 
 
-@pytest.fixture
-def store(small_run, tmp_path):
-    return Path(shutil.copytree(small_run.store, tmp_path / "moved.zarr"))
-
-
 def edit_root(store, **changes):
     root = json.loads((store / "zarr.json").read_text())
     root["attributes"] |= changes.pop("attributes", {})
@@ -83,7 +78,8 @@ def test_only_tiles_that_lost_a_chunk_are_computed_again(store, small, small_run
     (store / "status/c/1/2/0").write_bytes(b"")
     (store / "rho/c/0/0/0.1234.partial").write_bytes(b"half")
     before = finished_tiles(store)
-    assert sweep.info(store).counts["pending"] == (8 + 5) * 11
+    with pytest.raises(sweep.SweepError, match="certificates/P/c/0/1/0/0/0 is missing"):
+        sweep.info(store)
     assert sweep.run(small, store=store, client=client).computed_tiles == 2
     assert len(before.items() & finished_tiles(store).items()) == 4
     assert contents(store) == contents(small_run.store)

@@ -1,0 +1,139 @@
+"""The commands that read a store."""
+
+import json
+import os
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sweep import api
+from sweep.cli import options
+from sweep.cli.options import assigned
+from sweep.errors import InputError
+from sweep.report import documents, tables
+
+
+@click.command()
+@click.argument("store")
+@options.as_json
+def info(store: str, as_json: bool) -> None:
+    """Show a store's axes, progress, counts by status and provenance."""
+    result = api.info(store)
+    click.echo(documents.to_json(result) if as_json else tables.describe_info(result))
+
+
+@click.command()
+@click.argument("store")
+@options.selection
+@click.option("--best", is_flag=True, help="Only the best cell for each kappa.")
+@click.option("--below", type=float, metavar="RHO", help="Only cells with a lower certified rate.")
+@click.option("--certificates", is_flag=True, help="Include each cell's certificate.")
+@click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
+@options.as_json
+@click.option("-o", "--output", metavar="FILE", help="Write a .csv, .json, .parquet or .nc file.")
+def query(
+    store: str,
+    assignments: tuple[str, ...],
+    as_csv: bool,
+    as_json: bool,
+    output: str | None,
+    **settings: Any,
+) -> None:
+    """Print the nearest cell, a slice, or the best cell for each kappa.
+
+    \b
+      sweep query STORE kappa=10 h=1 beta=0.5 --certificates
+      sweep query STORE kappa=10 h=0.5:1.5 --below 0.85 --csv
+      sweep query STORE --best
+    """
+    from sweep.operations.queries import ask
+    from sweep.report import exports, listings
+
+    if as_csv and as_json:
+        raise InputError("--csv and --json each choose the format. Give only one.")
+    if as_csv and output is not None and not output.lower().endswith(".csv"):
+        raise InputError("-o takes its format from the file's name. End it in .csv, or drop --csv.")
+    answer = ask(store, assigned(assignments), **settings)
+    if output is not None:
+        _print_path(exports.export(answer, output), as_json)
+    elif as_json:
+        listings.write_json(answer, sys.stdout)
+    else:
+        (listings.write_csv if as_csv else listings.write_table)(answer, sys.stdout)
+    _remark(answer.remarks)
+
+
+@click.command()
+@click.argument("store")
+@click.option("--sample", type=int, metavar="N", help="Recheck only N random certificates.")
+@options.seed
+@click.option("--repair", is_flag=True, help="Make each tile with a fault pending, for `run`.")
+@options.workers
+@options.scheduler
+@options.as_json
+def verify(store: str, as_json: bool, repair: bool, **settings: Any) -> None:
+    """Recheck certificates in exact arithmetic. Exits with 1 if it finds a fault."""
+    result = api.verify(store, repair=repair, **settings)
+    click.echo(
+        documents.to_json(result) if as_json else tables.describe_verification(result, repair)
+    )
+    sys.exit(0 if result.ok else 1)
+
+
+@click.command()
+@click.argument("arguments", nargs=-1, metavar="STORE... [NAME=VALUE or NAME=LOW:HIGH]...")
+@click.option("-o", "--output", metavar="FILE", required=True, help="A .png, .svg or .pdf file.")
+@click.option("--axes", metavar="X[,Y]", help="What to draw along [default: by the store's shape].")
+@click.option(
+    "--iterations",
+    type=float,
+    is_flag=False,
+    flag_value=1e-6,
+    metavar="[ACCURACY]",
+    help="Show iterations to an accuracy (1e-6 if left out) in place of the rate.",
+)
+@options.as_json
+def plot(arguments: tuple[str, ...], output: str, as_json: bool, **settings: Any) -> None:
+    """Draw a store, or several against kappa.
+
+    \b
+      sweep plot STORE kappa=10 -o map.pdf
+      sweep plot STORE OTHER --iterations 1e-6 -o rates.svg
+    """
+    from sweep.operations import pictures
+    from sweep.operations.queries import ask
+
+    stores = [text for text in arguments if "=" not in text or os.path.exists(text)]
+    where = assigned(text for text in arguments if text not in stores)
+    answers = [ask(store, where) for store in stores]
+    pictures.plot(answers, output, **settings)
+    _print_path(Path(os.path.expanduser(output)).absolute(), as_json)
+    _remark(remark for answer in answers for remark in answer.remarks)
+
+
+@click.command()
+@click.argument("store")
+@options.selection
+@click.option("-o", "--output", metavar="FILE.html", required=True, help="Where to write it.")
+@options.as_json
+def report(store: str, assignments: tuple[str, ...], output: str, as_json: bool) -> None:
+    """Write an interactive page that works offline."""
+    from sweep.operations import pictures
+    from sweep.operations.queries import ask
+
+    answer = ask(store, assigned(assignments))
+    _print_path(pictures.report(answer, output), as_json)
+    _remark(answer.remarks)
+
+
+def _print_path(path: Path, as_json: bool) -> None:
+    click.echo(json.dumps({"output": str(path)}) if as_json else path)
+
+
+def _remark(remarks: Iterable[str]) -> None:
+    sys.stdout.flush()
+    for remark in remarks:
+        click.echo(f"note: {remark}", err=True)

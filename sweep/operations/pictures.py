@@ -1,0 +1,65 @@
+"""Figures and reports of stores."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sweep import names
+from sweep.errors import InputError
+from sweep.report.files import FIGURES, output_path, replacing
+from sweep.report.views import View
+from sweep.store.answers import Answer
+from sweep.store.reading import Store
+from sweep.store.selection import Selection
+from sweep.store.summary import Summary
+
+if TYPE_CHECKING:  # matplotlib and plotly are slow to load, so each is imported where it is used
+    from matplotlib.figure import Figure
+
+
+def plot(
+    answers: Sequence[Answer],
+    output: str | PathLike[str] | None,
+    axes: str | Sequence[str] | None,
+    iterations: float | None,
+) -> Figure:
+    path = None if output is None else output_path(output, FIGURES)
+    if not answers:
+        raise InputError("there is no store to plot. Name at least one.")
+    if iterations is not None and not (isinstance(iterations, Real) and 0 < iterations < 1):
+        raise InputError(
+            f"iterations is {names.quote(iterations)}. Give an accuracy below 1, as in 1e-6."
+        )
+    from sweep.report.figures import ink, saving, sweeps
+
+    along = axes.split(",") if isinstance(axes, str) else axes
+    figure = sweeps.draw(list(map(_view, answers)), along, ink.Measure(iterations))
+    if path is not None:
+        saving.save(figure, path)
+    return figure
+
+
+def plot_beside(store: Store, summary: Summary) -> Path:
+    from sweep.report.figures import ink, saving, sweeps
+
+    view, path = View(store, Selection.everything(store), summary), saving.path_beside(store.path)
+    saving.save(sweeps.draw([view], None, ink.Measure()), path)
+    return path
+
+
+def report(answer: Answer, output: str | PathLike[str]) -> Path:
+    path = output_path(output, (".html", ".htm"))
+    from sweep.report.page.writing import render
+
+    page = render(_view(answer))
+    with replacing(path) as draft:
+        draft.write_text(page, encoding="utf-8", errors="backslashreplace")
+    return path
+
+
+def _view(answer: Answer) -> View:
+    return View(answer.store, answer.selection, answer.summary)

@@ -1,0 +1,1 @@
+"""Figures, by matplotlib. Their kind follows the shape of what they show."""

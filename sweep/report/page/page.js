@@ -1,0 +1,138 @@
+// Draws one plane of the cells that writing.py put in the page. They are in C order over `axes`.
+"use strict";
+(() => {
+  const byId = (id) => document.getElementById(id);
+  const data = JSON.parse(byId("data").textContent);
+  const bytes = (text) => Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer;
+  const rho = new Float64Array(bytes(data.rho));
+  const status = new Int8Array(bytes(data.status));
+  const axes = data.axes;
+  const varying = axes.filter((axis) => axis.values.length > 1);
+  const [across, up, measure] = ["across", "up", "measure"].map(byId);
+
+  // Plotly reads tags and %{...} in its labels.
+  const plain = (text) => text.replace(/[<>&%]/g, (c) => `&#${c.charCodeAt(0)};`);
+  const short = (value) => String(Number(value.toPrecision(10)));
+  const iterations = (rate) => Math.max(1, Math.log(Number(measure.value)) / Math.log(rate));
+  const least = (values) => values.reduce((a, b) => (b !== null && b < a ? b : a), Infinity);
+
+  function addControls() {
+    const best = data.marks[0].points;
+    let stride = rho.length;
+    axes.forEach((axis, index) => {
+      stride /= axis.values.length;
+      axis.stride = stride;
+      const gaps = axis.values.map((value) => Math.abs(value - (best[axis.name][0] ?? value)));
+      axis.slider = Object.assign(document.createElement("input"), { type: "range", name: axis.name });
+      axis.slider.max = axis.values.length - 1;
+      axis.slider.value = gaps.indexOf(least(gaps));
+      axis.slider.addEventListener("input", draw);
+      axis.readout = document.createElement("output");
+      axis.control = document.createElement("label");
+      axis.control.append(axis.readout, axis.slider);
+      if (varying.includes(axis)) {
+        for (const menu of [across, up]) menu.add(new Option(axis.symbol, index));
+      }
+    });
+    up.add(new Option("none: a curve", ""));
+    across.value = data.drawn[0] ?? "";
+    up.value = data.drawn[1] ?? "";
+    for (const menu of [across, up, measure]) menu.addEventListener("change", chooseAxes);
+  }
+
+  function chooseAxes() {
+    if (up.value === across.value) up.value = "";
+    const held = varying.filter((axis) => axis !== axes[across.value] && axis !== axes[up.value]);
+    byId("sliders").replaceChildren(...held.map((axis) => axis.control));
+    draw();
+  }
+
+  function draw() {
+    const [x, y] = [axes[across.value], axes[up.value]];
+    let origin = 0;
+    for (const axis of axes) {
+      axis.held = axis === x || axis === y ? null : axis.values[axis.slider.value];
+      if (axis.held === null) continue;
+      origin += axis.slider.value * axis.stride;
+      axis.readout.textContent = `${axis.symbol} = ${short(axis.held)}`;
+    }
+    const row = (start) => x.values.map((_, i) => start + i * x.stride);
+    const along = (axis) => ({ title: { text: plain(axis.symbol) }, type: axis.log ? "log" : "linear" });
+    const traces = y ? map(x, y, y.values.map((_, j) => row(origin + j * y.stride))) : curve(x, row(origin));
+    const layout = {
+      xaxis: { ...along(x), zeroline: false },
+      yaxis: y ? { ...along(y), zeroline: false } : { title: { text: quantity() }, type: measure.value ? "log" : "linear" },
+      margin: { t: 40, r: 10 },
+      legend: { orientation: "h", y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false },
+      hovermode: "closest",
+      uirevision: `${across.value} ${up.value} ${measure.value}`,
+    };
+    const buttons = [["zoom2d", "pan2d", "resetScale2d", "toImage"]];
+    Plotly.react("map", traces, layout, { responsive: true, displaylogo: false, modeBarButtons: buttons });
+  }
+
+  const quantity = () => (measure.value ? "iterations" : "ρ");
+  const rate = (cell) => (Number.isNaN(rho[cell]) ? null : rho[cell]);
+  const hover = (x, y, what) =>
+    `${plain(x.symbol)} = %{x:.10~g}<br>${y ? `${plain(y.symbol)} = %{y:.10~g}<br>` : ""}${what}<extra></extra>`;
+  const described = (cell) =>
+    `ρ = ${rho[cell]}` + (measure.value ? `<br>${Math.ceil(iterations(rho[cell]))} iterations` : "");
+
+  function curve(x, cells) {
+    const values = cells.map(rate).map((value) => (value !== null && measure.value ? iterations(value) : value));
+    const mode = cells.length < 60 ? "lines+markers" : "lines";
+    return [{ mode, x: x.values, y: values, text: cells.map(described), hovertemplate: hover(x, null, "%{text}") }];
+  }
+
+  function map(x, y, cells) {
+    const table = (of) => cells.map((row) => row.map(of));
+    const common = { type: "heatmap", x: x.values, y: y.values, hoverongaps: false };
+    const z = table((cell) => (rate(cell) !== null && measure.value ? Math.log10(iterations(rho[cell])) : rate(cell)));
+    const best = Math.min(least(z.map(least)), measure.value ? 12 : 1 - 1e-9);
+    const ticks = [0, 1].flatMap((k) => [1, 1.5, 2, 3, 5, 7].map((digit) => digit * 10 ** (Math.floor(best) + k)));
+    const rates = {
+      ...common,
+      z,
+      zmin: best,
+      zmax: measure.value ? best + 1 : 1,
+      colorscale: "Viridis",
+      colorbar: { title: { text: quantity() }, ...(measure.value && { tickvals: ticks.map(Math.log10), ticktext: ticks }) },
+      text: table((cell) => (rate(cell) === null ? "" : described(cell))),
+      hovertemplate: hover(x, y, "%{text}"),
+    };
+    const regions = data.statuses.flatMap(({ name, shade }, code) => {
+      if (!shade || !cells.some((row) => row.some((cell) => status[cell] === code))) return [];
+      const region = table((cell) => (status[cell] === code ? 1 : null));
+      const key = { color: shade, symbol: "square", size: 14, line: { color: "#777", width: 1 } };
+      return [
+        { ...common, z: region, colorscale: [[0, shade], [1, shade]], showscale: false, hovertemplate: hover(x, y, name) },
+        { name, mode: "markers", x: [null], y: [null], marker: key, showlegend: true },
+      ];
+    });
+    return [rates, ...regions, ...data.marks.flatMap((mark, index) => markers(x, y, mark, index))];
+  }
+
+  // A mark belongs to one kappa. Along the other sliders it is shown wherever they stand.
+  function markers(x, y, { name, points }, index) {
+    const kappa = axes.find((axis) => axis.name === "kappa")?.held ?? null;
+    const inside = (axis, k) => axis.values[0] <= points[axis.name][k] && points[axis.name][k] <= axis.values.at(-1);
+    const shown = [...points.kappa.keys()].filter(
+      (k) => (kappa === null || points.kappa[k] === kappa) && inside(x, k) && inside(y, k),
+    );
+    if (!shown.length) return [];
+    const off = axes.filter((axis) => axis.held !== null && shown.some((k) => points[axis.name][k] !== axis.held));
+    const marker = index
+      ? { symbol: ["circle", "diamond", "square"][(index - 1) % 3], size: 9, color: "white", line: { color: "black", width: 1 } }
+      : { symbol: "star", size: 14, color: "#ff4b3e", line: { color: "white", width: 1 } };
+    const note = off.length ? ` (at its own ${off.map((axis) => axis.symbol).join(", ")})` : "";
+    const [u, v] = [x, y].map((axis) => shown.map((k) => points[axis.name][k]));
+    return [{ name: plain(name + note), mode: "markers", x: u, y: v, marker, hoverinfo: "skip", showlegend: true }];
+  }
+
+  if (varying.length) {
+    addControls();
+    chooseAxes();
+  } else {
+    for (const id of ["controls", "map"]) byId(id).remove();
+  }
+})();

@@ -1,0 +1,76 @@
+"""What a picture shows of a store: which axes, and which of their values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.analyses.family import Floats
+from sweep.report.tables import spread
+from sweep.solvers.rates import Status
+from sweep.store.cells import gather
+from sweep.store.reading import Store
+from sweep.store.selection import Indices, Selection
+from sweep.store.summary import Summary
+
+SHADES = {
+    Status.pending: "#fdf0c2",
+    Status.diverges: "#f2f2f2",
+    Status.no_certificate: "#b5b5b5",
+    Status.unresolved: "#d62728",
+}
+
+_SYMBOLS = {"kappa": "κ", "beta": "β", "gamma": "γ"}
+
+
+def symbol(name: str) -> str:
+    return _SYMBOLS.get(name, name)
+
+
+@dataclass(frozen=True)
+class View:
+    store: Store
+    selection: Selection
+    summary: Summary
+
+    @property
+    def method(self) -> str:
+        config = self.store.config
+        return str(config["algorithm"]) + (
+            f" ({config['tuning']} tuning)" if config["tuning"] else ""
+        )
+
+    @property
+    def title(self) -> str:
+        return f"{self.method}, by the {self.store.config['analysis']} analysis"
+
+    @property
+    def varying(self) -> list[str]:
+        return [dim for dim, indices in self.selection.indices.items() if len(indices) > 1]
+
+    @property
+    def finest(self) -> list[str]:
+        """Up to two parameters with the most values, in the config's order."""
+        free = [dim for dim in self.varying if dim not in self.store.dims_of("kappa")]
+        most = sorted(free, key=lambda dim: -len(self.selection.indices[dim]))[:2]
+        return sorted(most, key=free.index)
+
+    def thinned(self, dim: str, most: int) -> Indices:
+        """At most `most` of a dimension's selected indices, evenly spread in order of value."""
+        indices = self.selection.indices[dim]
+        by_value = indices[np.argsort(self.store.dimension(dim)[indices])]
+        return by_value[spread(len(indices), most)]
+
+    def cells(self, kept: Mapping[str, Indices]) -> tuple[NDArray[np.int8], Floats]:
+        """The status and rho at these indices of each dimension, in the order given."""
+        box = {dim: np.sort(kept[dim]) for dim in self.store.dims}
+        order = np.ix_(*(np.searchsorted(box[dim], kept[dim]) for dim in box))
+        status, rho = gather(self.store, Selection(box, filters=self.selection.filters))
+        return status[order], rho[order]
+
+    def is_log(self, dim: str) -> bool:
+        axis = self.store.config["axes"][dim]
+        if isinstance(axis, Mapping):
+            return bool(axis["scale"] == "log")
+        return bool(0 < 50 * min(axis) <= max(axis))
