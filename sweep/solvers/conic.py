@@ -6,6 +6,7 @@ their own. Margins near the best rate are far below what SCS resolves, so each p
 rescaled around the previous answer, where its margin is of order one.
 """
 
+import signal
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
@@ -21,6 +22,7 @@ from sweep.solvers import bisection
 from sweep.solvers.exact import ExactLMI
 from sweep.solvers.protocol import Brackets
 
+_SCS_INTERRUPTED = -5
 _ROUNDS = 8  # rescalings of one probe before it is called doubtful
 _DAMPING = 3e-3  # bounds how far one answer moves the scaling
 
@@ -54,6 +56,26 @@ scs = ConicSolver("SCS", {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iters": 2000})
 clarabel = ConicSolver("CLARABEL", {})
 
 
+def solve_quietly(problem: cp.Problem, solver: str, options: Mapping[str, float]) -> bool:
+    """Whether the solver ended without an error."""
+    try:
+        data, chain, inverse = problem.get_problem_data(solver, solver_opts=dict(options))
+        # A warm start would make an answer's bits depend on the problem before it.
+        answer = chain.solve_via_data(problem, data, warm_start=False, solver_opts=dict(options))
+        if solver == "SCS" and answer["info"]["status_val"] == _SCS_INTERRUPTED:
+            signal.raise_signal(signal.SIGINT)  # SCS caught the user's Ctrl-C for itself
+        problem.unpack_results(answer, chain, inverse)
+    except cp.SolverError:
+        return False
+    except BaseException as error:
+        # Clarabel reports a failed eigenvalue routine as a Rust panic, which has no importable
+        # class and is not an Exception.
+        if type(error).__name__ != "PanicException":
+            raise
+        return False
+    return True
+
+
 class _MarginProblem:
     """The parametrised problem, which cvxpy compiles once for all probes."""
 
@@ -84,16 +106,7 @@ class _MarginProblem:
         """The best combination of the matrices `basis`, and its multiplier."""
         i, j = self._lower
         self._basis.value = basis[:, i, j].T
-        try:
-            # A warm start would make a cell's bits depend on the cell before it.
-            self._problem.solve(self._solver.name, warm_start=False, **self._solver.options)
-        except cp.SolverError:
-            return None
-        except BaseException as error:
-            # Clarabel reports a failed eigenvalue routine as a Rust panic, which has no importable
-            # class and is not an Exception.
-            if type(error).__name__ != "PanicException":
-                raise
+        if not solve_quietly(self._problem, self._solver.name, self._solver.options):
             return None
         multipliers = [cone.dual_value for cone in self._cones]
         if self._point.value is None or any(z is None for z in multipliers):

@@ -61,7 +61,7 @@ class Rates:
 
 
 def certify(
-    family: Family, points: Points, solver: str = "native", tolerance: float = DEFAULT_TOLERANCE
+    family: Family, points: Points, solver: str = "native", tolerance: float = DEFAULT_TOLERANCE, *, retry: bool = True
 ) -> Rates:
     quadratic = rate_on_quadratics(family, points)
     brackets = Brackets(
@@ -75,8 +75,8 @@ def certify(
             brackets[cells] = part
 
     narrow(solver, np.flatnonzero(quadratic < 1))
-    if retry := SOLVERS[solver].retry:
-        narrow(retry, _unsettled(points, brackets, tolerance))
+    if retry and (second := SOLVERS[solver].retry):
+        narrow(second, _unsettled(points, brackets, tolerance))
 
     certified = brackets.upper < 1
     status = np.full(len(points), Status.unresolved, dtype=np.int8)

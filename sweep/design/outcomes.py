@@ -1,0 +1,31 @@
+"""What every design method is told, and what it gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from sweep.analyses.family import Floats
+from sweep.design.steps import Proof
+
+DEFAULT_GAP = 1e-5
+
+Stop: TypeAlias = Callable[[], bool]  # asked between steps: true once the design must end
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str = "sos"
+    gap: float = DEFAULT_GAP
+    order: int | None = None
+    scalarization: str | None = None
+    solver: str | None = None
+    time_limit: float | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    point: Floats | None  # of the free parameters; None if nothing certifiable was found
+    proof: Proof | None = None
+    estimate: float | None = None  # of the best rate, by a solver's word alone
+    programs: int = 0  # SOS programs solved
+    stopped: bool = False

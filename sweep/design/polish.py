@@ -1,0 +1,43 @@
+"""Improve a relaxation's point by a local search on the certified rate itself."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from sweep.analyses.family import Floats
+from sweep.design.boxes import Brief
+from sweep.solvers.bisection import FINEST
+from sweep.solvers.rates import Rates, certify
+
+_RESTARTS = 8
+_SETTLED = 2e-8
+
+
+def rates_at(brief: Brief, point: Floats) -> Rates:
+    return certify(brief.family, brief.points(point), tolerance=FINEST, retry=False)
+
+
+def rate_of(brief: Brief, point: Floats) -> float:
+    """The certified rate, or 1 or more where there is none."""
+    rates = rates_at(brief, point)
+    return float(np.nan_to_num(rates.rho[0], nan=max(1, min(rates.rho_quadratic[0], 1e9))))
+
+
+def polish(brief: Brief, point: Floats, reach: Floats) -> tuple[float, Floats]:
+    """A nearby local minimum. `reach` is how far to look at first, along each parameter."""
+    box, best = brief.box, rate_of(brief, point)
+
+    def objective(scaled: Floats) -> float:
+        # Beyond the box the rate is that at its edge, plus a slope that leads back.
+        return rate_of(brief, box.at(scaled)) + float(np.maximum(abs(scaled) - 1, 0).sum())
+
+    # The rate has ridges, on which a simplex collapses. A fresh one gets going again.
+    for restart in range(_RESTARTS):
+        start = box.scaled(point)
+        steps = np.diag(reach / box.widths * (-0.5) ** restart)
+        options = {"initial_simplex": [start, *(start + steps)], "xatol": 1e-5, "fatol": _SETTLED}
+        found = box.at(minimize(objective, start, method="Nelder-Mead", options=options).x)
+        if (gain := best - (rate := rate_of(brief, found))) > 0:
+            best, point = rate, found
+        if gain < _SETTLED:
+            break
+    return best, point
