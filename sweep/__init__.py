@@ -6,37 +6,26 @@ The names in `__all__` are the public interface. Every submodule is private.
 # Python binds a subpackage to its name on first import. That must happen before, not after, the
 # function of the same name is bound.
 __import__("sweep.algorithms")
+__import__("sweep.design")
 __import__("sweep.report")
 
-from sweep.api import (  # noqa: E402
-    algorithms,
-    export,
-    info,
-    open,
-    plot,
-    query,
-    rate,
-    report,
-    run,
-    simulate,
-    verify,
-)
-from sweep.errors import InputError, SweepError  # noqa: E402
-from sweep.results import (  # noqa: E402
-    Estimate,
-    Failure,
-    Info,
-    Method,
-    Rate,
-    Result,
-    Run,
-    Simulation,
-    Verification,
-)
+# ruff: noqa: E402
+from sweep.api.designs import compare, design
+from sweep.api.points import algorithms, rate, simulate
+from sweep.api.stores import export, info, open, plot, query, report, verify
+from sweep.api.sweeps import *  # noqa: F403
+from sweep.errors import InputError, SweepError
+from sweep.results.designs import Comparison, ComparisonRow, Design, Designs, Search, Tuning
+from sweep.results.points import Method, Rate, Result, Simulation
+from sweep.results.sweeps import Estimate, Failure, Info, Run, Verification
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Comparison",
+    "ComparisonRow",
+    "Design",
+    "Designs",
     "Estimate",
     "Failure",
     "Info",
@@ -45,10 +34,14 @@ __all__ = [
     "Rate",
     "Result",
     "Run",
+    "Search",
     "Simulation",
     "SweepError",
+    "Tuning",
     "Verification",
     "algorithms",
+    "compare",
+    "design",
     "export",
     "info",
     "open",
@@ -56,7 +49,7 @@ __all__ = [
     "query",
     "rate",
     "report",
-    "run",
+    "run",  # noqa: F405
     "simulate",
     "verify",
 ]

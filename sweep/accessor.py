@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import xarray
 
-from sweep import api
+from sweep.api import PathText, points, stores
 from sweep.errors import InputError
 from sweep.operations.queries import ask, locate
-from sweep.results import Info, Simulation, Verification
+from sweep.results.points import Simulation
+from sweep.results.sweeps import Info, Verification
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,32 +25,32 @@ class SweepAccessor:
         self._dataset = dataset
 
     def query(self, **options: Any) -> xarray.Dataset:
-        return api.query(self._dataset, **options)
+        return stores.query(self._dataset, **options)
 
     def best(self, **options: Any) -> xarray.Dataset:
         """The best cell for each kappa."""
-        return api.query(self._dataset, best=True, **options)
+        return stores.query(self._dataset, best=True, **options)
 
-    def export(self, output: api.PathText, **options: Any) -> Path:
-        return api.export(self._dataset, output, **options)
+    def export(self, output: PathText, **options: Any) -> Path:
+        return stores.export(self._dataset, output, **options)
 
-    def plot(self, output: api.PathText | None = None, **options: Any) -> Figure:
-        return api.plot(self._dataset, output, **options)
+    def plot(self, output: PathText | None = None, **options: Any) -> Figure:
+        return stores.plot(self._dataset, output, **options)
 
-    def report(self, output: api.PathText, **options: Any) -> Path:
-        return api.report(self._dataset, output, **options)
+    def report(self, output: PathText, **options: Any) -> Path:
+        return stores.report(self._dataset, output, **options)
 
     def info(self) -> Info:
         """Of the whole store."""
-        return api.info(locate(self._dataset)[0].path)
+        return stores.info(locate(self._dataset)[0].path)
 
     def verify(self, **options: Any) -> Verification:
         """Of the whole store."""
-        return api.verify(locate(self._dataset)[0].path, **options)
+        return stores.verify(locate(self._dataset)[0].path, **options)
 
     def simulate(
         self,
-        output: api.PathText | None = None,
+        output: PathText | None = None,
         *,
         steps: int | None = None,
         seed: int = 0,
@@ -62,4 +63,4 @@ class SweepAccessor:
         config = answer.store.config
         point: Any = {name: at[0] for name, at in answer.store.parameters_at(cells).items()}
         options = {"analysis": config["analysis"], "output": output, "steps": steps, "seed": seed}
-        return api.simulate(config["algorithm"], **options, **point)
+        return points.simulate(config["algorithm"], **options, **point)

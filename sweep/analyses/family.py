@@ -59,7 +59,7 @@ class Points:
         """From the named parameters, and either kappa or both m and L, broadcast together."""
         constants = (given["m"], 1, given["L"]) if "m" in given else (1, given["kappa"], 1)
         columns = np.broadcast_arrays(*(given[name] for name in names), *constants)
-        table = np.array(columns, dtype=np.float64).reshape(len(columns), -1)
+        table = np.array(columns, dtype=np.float64).reshape(len(columns), columns[0].size)
         return cls(table[:-3], table[-3], table[-2], table[-1])
 
     def __len__(self) -> int:
@@ -123,6 +123,10 @@ class Family:
     @property
     def rows(self) -> int:
         return self.pencil.shape[1]
+
+    def named(self, certificate: Floats) -> dict[str, Any]:
+        """One certificate's parts, as JSON holds them."""
+        return {part.name: part.take(certificate).tolist() for part in self.fields}
 
     def assemble(self, parts: Mapping[str, ArrayLike]) -> Floats:
         """Certificates [..., unknown] from their named parts. Parts that disagree give NaN."""

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from sweep import api
+import sweep
 from sweep.cli import options
 from sweep.cli.options import assigned
 from sweep.errors import InputError
@@ -21,7 +21,7 @@ from sweep.report import documents, tables
 @options.as_json
 def info(store: str, as_json: bool) -> None:
     """Show a store's axes, progress, counts by status and provenance."""
-    result = api.info(store)
+    result = sweep.info(store)
     click.echo(documents.to_json(result) if as_json else tables.describe_info(result))
 
 
@@ -76,7 +76,7 @@ def query(
 @options.as_json
 def verify(store: str, as_json: bool, repair: bool, **settings: Any) -> None:
     """Recheck certificates in exact arithmetic. Exits with 1 if it finds a fault."""
-    result = api.verify(store, repair=repair, **settings)
+    result = sweep.verify(store, repair=repair, **settings)
     click.echo(
         documents.to_json(result) if as_json else tables.describe_verification(result, repair)
     )
@@ -137,3 +137,6 @@ def _remark(remarks: Iterable[str]) -> None:
     sys.stdout.flush()
     for remark in remarks:
         click.echo(f"note: {remark}", err=True)
+
+
+COMMANDS = (info, query, verify, plot, report)

@@ -41,11 +41,12 @@ def duality_of(family: Family) -> Duality:
     terms = defaultdict(list)
     for entry, exponents, coefficient in family.pencil.terms:
         power, row, unknown = map(int, np.unravel_index(entry, family.pencil.shape))
-        terms[row].append(unknown if (power, any(exponents), coefficient) == (0, 0, 1) else None)
+        is_plain = not power and not any(exponents) and coefficient == 1
+        terms[row].append(unknown if is_plain else None)
     plain = {row: found[0] for row, found in terms.items() if found[1:] == [] and None not in found}
     blocks = list(family.layout())
     signs = [i for i, block in enumerate(blocks) if set(block.flat) <= plain.keys()]
-    unknown_of = {int(row): int(plain[row] or 0) for i in signs for row in blocks[i].flat}
+    unknown_of = {int(row): int(plain[int(row)] or 0) for i in signs for row in blocks[i].flat}
     if sorted(unknown_of.values()) != list(range(family.unknowns)) or {*family.definite} - {*signs}:
         raise ValueError("a bound needs every unknown to stand once in a sign block")
     others = (block for i, block in enumerate(blocks) if i not in signs)

@@ -8,13 +8,15 @@ from sweep.analyses.family import Floats
 from sweep.design.steps import Proof
 
 DEFAULT_GAP = 1e-5
+METHODS = {"sos": "branching", "paper": "paper"}  # and the module of each
+SCALARIZATIONS = ("trace_det", "minors", "charpoly", "matrix")
 
 Stop: TypeAlias = Callable[[], bool]  # asked between steps: true once the design must end
 
 
 @dataclass(frozen=True)
 class Settings:
-    method: str = "sos"
+    method: str | None = None
     gap: float = DEFAULT_GAP
     order: int | None = None
     scalarization: str | None = None

@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from sympy.polys.matrices import DomainMatrix
 
+from sweep.design import branching
 from sweep.design.boxes import Brief
 from sweep.design.conditions import duality_of
 from sweep.design.outcomes import Outcome, Settings, Stop
@@ -49,7 +50,7 @@ def _minors(matrix: Matrix) -> list[Matrix]:
     ]
 
 
-SCALARIZATIONS: dict[str, Callable[[Matrix], list[Matrix]]] = {
+_SCALARIZE: dict[str, Callable[[Matrix], list[Matrix]]] = {
     "trace_det": _trace_and_determinant,
     "minors": _minors,
     "charpoly": lambda matrix: [[[g]] for g in _symmetric_functions(matrix)],
@@ -67,12 +68,16 @@ def design(brief: Brief, settings: Settings, stop: Stop) -> Outcome:
     small = comb(ring.ngens + 2 * order, ring.ngens) <= _MOST_FOR_CLARABEL
     solver = settings.solver or ("clarabel" if small else "scs")
     found = minimise(ring.gens[free], constraints, order, solver, settings.time_limit)
-    if found is None:
-        return Outcome(None, programs=1, stopped=stop())
-    stopped = stop()
-    rate, point = polish(brief, brief.box.at(found.point[:free]), brief.box.widths / 8)
-    estimate = None if stopped else sqrt(min(max(found.value, 0), 1))
-    return Outcome(point if rate < 1 else None, estimate=estimate, programs=1, stopped=stopped)
+    stopped, estimate = stop(), None
+    if found is not None and np.isfinite(found.point).all():
+        estimate = None if stopped else sqrt(min(max(found.value, 0), 1))
+        rate, point = polish(brief, brief.box.at(found.point[:free]), brief.box.widths / 8)
+        if rate < 1:
+            return Outcome(point, estimate=estimate, programs=1, stopped=stopped)
+    # The relaxation's failure proves nothing, so the other method is asked if the box is empty.
+    other = branching.design(brief, Settings(gap=settings.gap), stop)
+    proof = other.proof if other.point is None else None
+    return Outcome(None, proof, estimate, 1 + other.programs, stopped or other.stopped)
 
 
 def _problem(brief: Brief, settings: Settings) -> tuple[Any, list[Matrix], int]:
@@ -90,7 +95,7 @@ def _problem(brief: Brief, settings: Settings) -> tuple[Any, list[Matrix], int]:
         sum((constant[row, j] + slope[row, j] * square) * x[j] for j in range(family.unknowns))
         for row in range(family.rows)
     ]
-    scalarize = SCALARIZATIONS[settings.scalarization or "matrix"]
+    scalarize = _SCALARIZE[settings.scalarization or "matrix"]
     constraints: list[Matrix] = [[[1 - t**2]] for t in ring.gens]
     constraints.append([[square * (1 - square)]])
     for block in family.layout():

@@ -58,7 +58,9 @@ def on_box(polynomials: Polynomials, brief: Brief, box: Box, ring: Any = None) -
         symbols[brief.family.parameters.index(name)] += (t + 1) * half
 
     monomials = {
-        exponents: prod((s**k for s, k in zip(symbols, exponents, strict=True) if k), start=ring.one)
+        exponents: prod(
+            (s**k for s, k in zip(symbols, exponents, strict=True) if k), start=ring.one
+        )
         for exponents in {term.exponents for term in polynomials.terms}
     }
     entries = [ring.zero] * prod(polynomials.shape)

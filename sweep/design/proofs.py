@@ -2,10 +2,9 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import combinations_with_replacement, product
+from itertools import product
 from operator import mul
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from sympy import QQ
@@ -13,8 +12,17 @@ from sympy import QQ
 from sweep.analyses.family import Floats
 from sweep.design.boxes import Box, Brief
 from sweep.design.conditions import adjoint, duality_of, instabilities
+from sweep.design.polynomials import (
+    Polynomial,
+    Table,
+    constant_of,
+    monomials,
+    rational,
+    ring_of,
+    swing_of,
+    table_of,
+)
 from sweep.design.steps import Cut, Dual, Leaf, Open, Proof, Roots, Unstable
-from sweep.design.polynomials import monomials, Polynomial, Table, constant_of, rational, ring_of, swing_of, table_of
 
 
 def proves(brief: Brief, proof: Proof, bound: float) -> bool:
@@ -95,5 +103,5 @@ def _gram(ring: Any, order: int, root: Floats) -> tuple[list[tuple[int, ...]], A
         degree += 1
     numerators, denominators = np.frompyfunc(float.as_integer_ratio, 1, 2)(root)[:2]
     common = int(np.max(denominators, initial=1))  # all are powers of two
-    integers = numerators * (common // denominators)
+    integers = np.asarray(numerators * (common // denominators))
     return basis, (integers @ integers.T).reshape(order, size, order, size), common**2

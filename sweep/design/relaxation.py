@@ -9,6 +9,8 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.hstack import hstack
+from cvxpy.atoms.affine.trace import trace
 from scipy.linalg import block_diag
 
 from sweep.analyses.family import Family, Floats
@@ -16,9 +18,9 @@ from sweep.design.boxes import Box, Brief
 from sweep.design.conditions import adjoint, duality_of
 from sweep.design.polynomials import degree_of, ring_of
 from sweep.design.proofs import holds
+from sweep.design.sos import Putinar, Space, solve, total
 from sweep.design.steps import Dual
 from sweep.errors import InputError
-from sweep.design.sos import Putinar, Space, solve
 
 MOST_GRAM_ORDER = 120
 _DAMPING = 1e-2  # bounds how far one answer moves the scaling
@@ -76,12 +78,14 @@ def _degree_of_w(degree: int, data_degree: int) -> int:
     return degree + max(2, data_degree + data_degree % 2)
 
 
-def attempt(brief: Brief, box: Box, rho: float, degree: int, scaling: Scaling, solver: str) -> Attempt:
+def attempt(
+    brief: Brief, box: Box, rho: float, degree: int, scaling: Scaling, solver: str
+) -> Attempt:
     table = adjoint(brief, box, rho)
     program = _program(get_ident(), brief.family, len(brief.free), degree, degree_of(table.flat))
     z_factors, w_factors = scaling.factors[: len(program.z)], scaling.factors[len(program.z) :]
     into = block_diag(*map(_congruence, z_factors))
-    inverses = list(map(np.linalg.inv, w_factors))
+    inverses = [np.asarray(np.linalg.inv(factor), np.float64) for factor in w_factors]
     out_of = block_diag(*map(_congruence, inverses))
     coefficients = np.array([[program.data.vector(entry) for entry in row] for row in table])
     program.pose(np.einsum("aw,wzm,zb->abm", out_of, coefficients, into, optimize=True))
@@ -127,13 +131,13 @@ class _Program:
             [large.products(ring({m: 1}), list(small.index)).toarray() for m in self.data.index]
         )
 
-        z = cp.hstack([entry for block in self.z for entry in block.lower()])
-        w = cp.hstack([entry for block in self.w for entry in block.lower()])
+        z = hstack([entry for block in self.z for entry in block.lower()])
+        w = hstack([entry for block in self.w for entry in block.lower()])
         self._diagonal = np.array([count == 1 for _, count in duality.rows(duality.w_blocks)])
         identity = np.outer(self._diagonal, large.vector(ring.one)).ravel()
         self._map, self.margin = cp.Parameter((w.size, z.size)), cp.Variable()
         self._identity = self._map @ z == w + self.margin * identity
-        size = cp.sum([cp.trace(square.gram) for block in self.z for square in block.squares])
+        size = total(trace(square.gram) for block in self.z for square in block.squares)
         orders = sum(map(len, duality.z_blocks))
         self.problem = cp.Problem(cp.Maximize(self.margin), [self._identity, size == orders])
 

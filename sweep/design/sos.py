@@ -4,12 +4,15 @@ In a program, a polynomial is the vector of its coefficients in a `Space`.
 """
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.vec import vec
 from scipy import sparse
 
 from sweep.analyses.family import Floats
@@ -61,8 +64,11 @@ class Square:
     def times(self, polynomial: Polynomial, i: int = 0, j: int = 0) -> cp.Expression:
         """`polynomial` times the entry (i, j)."""
         rows, columns = (slice(k * self._size, (k + 1) * self._size) for k in (i, j))
-        entries = cp.vec(self.gram[rows, columns], order="C")
-        return cp.Constant(self._space.products(polynomial, self._pairs)) @ entries
+        entries = vec(self.gram[rows, columns], order="C")
+        product: cp.Expression = (
+            cp.Constant(self._space.products(polynomial, self._pairs)) @ entries
+        )
+        return product
 
     def constant(self) -> Floats:
         """The solved matrix at the origin."""
@@ -85,9 +91,14 @@ class Putinar:
     def lower(self) -> list[cp.Expression]:
         """Its lower triangle, row by row."""
         return [
-            cp.sum([s.times(g, i, j) for s, g in zip(self.squares, self._weights, strict=True)])
-            for i, j in zip(*np.tril_indices(self._order), strict=True)
+            total(s.times(g, i, j) for s, g in zip(self.squares, self._weights, strict=True))
+            for i in range(self._order)
+            for j in range(i + 1)
         ]
+
+
+def total(terms: Iterable[cp.Expression]) -> cp.Expression:
+    return reduce(add, terms)
 
 
 @dataclass(frozen=True)
@@ -116,7 +127,7 @@ def minimise(
         terms += [
             square.times(g, i, j) for i, row in enumerate(matrix) for j, g in enumerate(row) if g
         ]
-    identity = cp.sum(terms) == space.vector(objective)
+    identity = total(terms) == space.vector(objective)
     if not solve(cp.Problem(cp.Maximize(floor), [identity]), solver, seconds):
         return None
     moments = np.asarray(identity.dual_value)

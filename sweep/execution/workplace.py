@@ -3,9 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import partial
 from os import PathLike
-from typing import Any, TypeAlias
+from typing import Any
 
 from sweep import names
 from sweep.errors import InputError
@@ -13,10 +12,22 @@ from sweep.execution import clusters
 from sweep.execution.driver import distribute
 from sweep.plan.axes import whole_number
 
-# Takes a task, its items, and whom to tell the number of threads. Gives (item, outcome) pairs.
-Runner: TypeAlias = Callable[
-    [Callable[[Any], Any], Iterable[Any], Callable[[int], None]], Iterator[tuple[Any, Any]]
-]
+
+@dataclass(frozen=True)
+class Runner:
+    client: Any = None  # without one, this process does the work
+
+    def __call__(
+        self, task: Callable[[Any], Any], items: Iterable[Any], counted: Callable[[int], None]
+    ) -> Iterator[tuple[Any, Any]]:
+        """Each item with its outcome, as they finish. `counted` is told the number of threads."""
+        if self.client is None:
+            return ((item, task(item)) for item in items)
+        return distribute(self.client, task, items, counted)
+
+    def on_every_worker(self, function: Callable[[], None]) -> None:
+        if self.client is not None:
+            self.client.run(function)
 
 
 @dataclass(frozen=True)
@@ -51,13 +62,13 @@ class Workplace:
         else:
             source = clusters.local_client(min(self.workers, tasks))
         with source as client:
-            yield partial(distribute, client)
+            yield Runner(client)
 
     @contextmanager
     def open_if_useful(self, tasks: int) -> Iterator[Runner]:
         """The same, except that this process does the work of a lone local worker."""
         if self.workers and min(self.workers, tasks) <= 1:
-            yield lambda task, items, _: ((item, task(item)) for item in items)
+            yield Runner()
         else:
             with self.open(tasks) as runner:
                 yield runner

@@ -10,7 +10,7 @@ from sweep.analyses.catalogue import ANALYSES, family_of
 from sweep.analyses.family import Points
 from sweep.errors import InputError
 from sweep.plan.grid import check_values, grid_for
-from sweep.results import Rate, Result
+from sweep.results.points import Rate, Result
 from sweep.solvers.bisection import DEFAULT_TOLERANCE
 from sweep.solvers.rates import SOLVERS, Status, certify
 
@@ -45,7 +45,7 @@ def _result(
     family = family_of(method, analysis)
     rates = certify(family, Points.of(family.parameters, point), solver, tolerance)
     status = Status(rates.status[0])
-    certificate = {part.name: part.take(rates.certificates[0]).tolist() for part in family.fields}
+    certificate = family.named(rates.certificates[0])
     return Result(
         analysis=analysis,
         status=status.name,

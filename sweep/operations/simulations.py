@@ -14,7 +14,7 @@ from sweep.analyses.quadratics import worst_curvature
 from sweep.errors import InputError, SweepError
 from sweep.plan.axes import seeded, whole_number
 from sweep.report.files import FIGURES, output_path
-from sweep.results import Rate, Simulation
+from sweep.results.points import Rate, Simulation
 from sweep.simulation import problems
 from sweep.simulation.runs import SMALLEST, starting_states, trajectory
 

@@ -1,17 +1,30 @@
 """Open a store and describe it."""
 
+from __future__ import annotations
+
 from os import PathLike
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sweep.plan.paths import store_path
-from sweep.results import Info
+from sweep.results.sweeps import Info
 from sweep.store.reading import Store
 from sweep.store.summary import Summary
+
+if TYPE_CHECKING:  # most readers have no use for the planner, which is slow to load
+    from sweep.plan.planner import Plan
 
 
 def open_store(path: str | PathLike[str]) -> Store:
     return Store(store_path(path))
+
+
+def plan_of(store: Store) -> Plan:
+    """The plan that the store's own config gives. Nothing in that is run as code."""
+    from sweep.plan.planner import make_plan
+
+    return make_plan(store.config, store.path)
 
 
 def describe(store: Store, summary: Summary) -> Info:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sweep.design.outcomes import Settings
 from sweep.errors import SweepError
 from sweep.execution.driver import ClusterError
 from sweep.execution.task import Job
@@ -9,7 +10,7 @@ from sweep.execution.workplace import Workplace
 from sweep.operations.stores import describe
 from sweep.plan.planner import Plan
 from sweep.report.progress import Meter
-from sweep.results import Estimate, Run
+from sweep.results.sweeps import Estimate, Run
 from sweep.solvers.rates import SOLVERS
 from sweep.store import layout
 from sweep.store.claim import claim, free_bytes
@@ -46,8 +47,14 @@ def execute(plan: Plan, place: Workplace, overwrite: bool, progress: bool) -> Ru
             mark_complete(store.path, True)
             from sweep.operations.pictures import plot_beside  # matplotlib is slow to load
 
-            figure = plot_beside(store, summary)
-            return Run(**vars(describe(store, summary)), computed_tiles=computed, figure=figure)
+            comparison = None
+            if plan.compare:
+                from sweep.operations.comparisons import compare
+
+                comparison = compare(store, summary, Settings(), place, progress, resume=True)
+            figure = plot_beside(Store(store.path), summary)
+            facts = vars(describe(store, summary))
+            return Run(**facts, computed_tiles=computed, figure=figure, comparison=comparison)
     except ClusterError as error:
         raise SweepError(f"{error} {_RESUME}") from error
     except OSError as error:

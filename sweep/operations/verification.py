@@ -5,19 +5,19 @@ from contextlib import nullcontext
 import numpy as np
 
 from sweep import names
-from sweep.algorithms.methods import method_named
-from sweep.analyses.catalogue import family_of
 from sweep.errors import InputError
 from sweep.execution.task import Job
 from sweep.execution.workplace import Workplace
+from sweep.operations.stores import plan_of
 from sweep.plan.axes import seeded, whole_number
 from sweep.report.progress import Meter
-from sweep.results import Failure, Verification
+from sweep.results.sweeps import Failure, Verification
 from sweep.solvers.rates import Status
 from sweep.store import layout
 from sweep.store.audit import Findings, Share, damaged_coordinates
 from sweep.store.cells import rows_at
 from sweep.store.claim import locked
+from sweep.store.designs import briefs_of, read_designs, remove_designs
 from sweep.store.reading import Damage, Store
 from sweep.store.writing import discard_tiles, restore_coordinate
 
@@ -33,7 +33,7 @@ def verify(
     with locked(store.path) if repair else nullcontext():
         damage = _check_coordinates(store, repair)
         certified, pending, found = _survey(store)
-        if repair or not damage:  # certificates mean nothing without their coordinates
+        if readable := repair or not damage:  # certificates mean nothing without their coordinates
             shares = _shares(certified, sample, generator)
             found |= _audit(store, shares, certified, place, progress)
         bad = sorted(tile for tile, its in found.items() if its.damage or its.failures)
@@ -41,16 +41,21 @@ def verify(
         failures = [failure for tile in bad for failure in _failures(store, found[tile])]
         if repair and bad:
             discard_tiles(store, bad)
+        designs, lost, unsound = _check_designs(store) if readable else (0, [], [])
+        if repair and (lost or unsound):
+            remove_designs(store)
+        damage, failures = damage + lost, failures + unsound
 
-    if not (store.certificate_parts or damage or failures):
+    if not (store.certificate_parts or designs or damage or failures):
         raise InputError(
             f"{store.path} was computed with certificates = false, so it holds none to recheck. "
             "Its chunks are intact. Run it again with certificates = true."
         )
     return Verification(
-        store=store.path,
+        store=store.address,
         certified=sum(certified.values()),
         checked=sum(its.checked for its in found.values()),
+        designs=designs,
         pending=pending,
         failures=tuple(failures),
         damaged={error.part: error.state for error in damage},
@@ -61,12 +66,32 @@ def verify(
 def _check_coordinates(store: Store, repair: bool) -> list[Damage]:
     lost = list(damaged_coordinates(store))
     if lost and repair:
-        from sweep.plan.planner import make_plan
-
-        plan = make_plan(store.config, store.path)
+        plan = plan_of(store)
         for name, chunk, _ in lost:
             restore_coordinate(store, plan, name, chunk)
     return [damage for *_, damage in lost]
+
+
+def _check_designs(store: Store) -> tuple[int, list[Damage], list[Failure]]:
+    from sweep.design.designer import fault_of
+
+    try:
+        designs = read_designs(store, proofs=True)
+    except Damage as damage:
+        return 0, [damage], []
+    briefs = briefs_of(store, plan_of(store).family) if designs else []
+    if [each.parameters["kappa"] for each in designs] != [each.low["kappa"] for each in briefs]:
+        return 0, [Damage(store.path, layout.DESIGNS, "damaged")], []
+    failures = [
+        Failure(
+            parameters={k: v for k, v in design.parameters.items() if v is not None},
+            rho=np.nan if design.rho is None else design.rho,
+            reason=f"it is a design, and {fault}",
+        )
+        for brief, design in zip(briefs, designs, strict=True)
+        if (fault := fault_of(brief, design))
+    ]
+    return len(designs), [], failures
 
 
 def _survey(store: Store) -> tuple[dict[int, int], int, dict[int, Findings]]:
@@ -104,7 +129,7 @@ def _shares(
 def _audit(
     store: Store, shares: list[Share], certified: dict[int, int], place: Workplace, progress: bool
 ) -> dict[int, Findings]:
-    family = family_of(method_named(store.config["algorithm"]), store.config["analysis"])
+    family = plan_of(store).family
     job = Job(store.path, store.digest, family)
     sizes = {tile: certified[tile] if ranks is None else len(ranks) for tile, ranks in shares}
     total = sum(sizes.values()) if store.certificate_parts else 0

@@ -48,13 +48,6 @@ def parse_config(table: Mapping[str, Any]) -> Config:
         state = "missing" if error["type"] == "missing" else names.quote(error["input"])
         wanted = Config.model_fields[key].description
         raise InputError(f"{key} is {state}. It must be {wanted}.") from None
-    if config.compare:
-        raise InputError("this version cannot compare with SOS designs. Remove compare = true.")
-    if config.cluster is not None:
-        raise InputError(
-            "this version cannot submit to batch schedulers. Remove [cluster], and join a running "
-            "Dask cluster with --scheduler."
-        )
     return config
 
 

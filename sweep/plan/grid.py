@@ -17,7 +17,7 @@ from sweep.plan.axes import Axis, Dimension, parse_axis
 from sweep.plan.formulas import Formula
 from sweep.plan.tiles import Region, Tiling, shape_of
 
-_CONSTANTS = ("kappa", "m", "L")
+CONSTANTS = ("kappa", "m", "L")
 _CHECKED_AT_ONCE = 1 << 18
 
 
@@ -97,19 +97,18 @@ def grid_for(
         raise InputError(
             f"{owner} cannot set m or L: a sweep has L = 1 and m = 1/kappa. Set kappa."
         )
-    takes = f"{algorithm.name} takes {names.join(['kappa', *algorithm.parameters])}"
-    variables = (*_CONSTANTS, *algorithm.parameters)
-    values = names.respell(given, variables, owner, takes)
+    variables = (*CONSTANTS, *algorithm.parameters)
+    values = respelt(algorithm, given, owner)
 
     if tuning is not None:
         tuning = names.choose(tuning, algorithm.tunings, f"{algorithm.name} tuning")
         values |= {k: v for k, v in algorithm.tunings[tuning].items() if k not in values}
     if missing := [name for name in algorithm.parameters if name not in values]:
         raise InputError(
-            f"{owner} lacks {names.join(missing)}: {takes}. Give each a value, "
+            f"{owner} lacks {names.join(missing)}: {_takes(algorithm)}. Give each a value, "
             f"or name a tuning ({names.join(algorithm.tunings, 'or')})."
         )
-    match [name for name in _CONSTANTS if name in values]:
+    match [name for name in CONSTANTS if name in values]:
         case ["kappa"]:
             implied = {"m": "1/kappa", "L": "1"}
         case ["m", "L"]:
@@ -128,6 +127,14 @@ def grid_for(
     )
     _check_sizes(grid)
     return grid
+
+
+def respelt(algorithm: Algorithm, given: Mapping[str, object], owner: str) -> dict[str, object]:
+    return names.respell(given, (*CONSTANTS, *algorithm.parameters), owner, _takes(algorithm))
+
+
+def _takes(algorithm: Algorithm) -> str:
+    return f"{algorithm.name} takes {names.join(['kappa', *algorithm.parameters])}"
 
 
 def check_values(grid: Grid) -> None:
@@ -163,7 +170,7 @@ def _check_sizes(grid: Grid) -> None:
             "Use fewer points."
         )
     for name in grid.formulas:
-        limit = limits.AXIS_POINTS if name in _CONSTANTS else limits.FORMULA_POINTS
+        limit = limits.AXIS_POINTS if name in CONSTANTS else limits.FORMULA_POINTS
         if (points := prod(grid.shape_along(name))) > limit:
             raise InputError(
                 f"the formula for {name} spans {points:,} points, over the limit of {limit:,}. "

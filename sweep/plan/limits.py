@@ -9,3 +9,5 @@ FORMULA_POINTS = 10**9  # each is checked before anything is written
 CELLS = 10**11
 TILE_CELLS = 1 << 22
 TILES = 10**7
+DESIGNS = 10**4  # values of kappa
+LEAST_GAP = 1e-7

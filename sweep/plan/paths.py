@@ -2,12 +2,15 @@
 
 from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
 
 from sweep import names
 from sweep.errors import InputError
 
+Location: TypeAlias = Path
 
-def store_path(given: str | PathLike[str]) -> Path:
+
+def store_path(given: str | PathLike[str] | Location) -> Location:
     text = str(given)
     if "://" in text:
         raise InputError(f"the store {names.quote(text)} is a URL. Give a folder's path.")

@@ -15,9 +15,11 @@ from sweep.analyses.family import Family
 from sweep.errors import InputError
 from sweep.plan import limits
 from sweep.plan.axes import whole_number
+from sweep.plan.briefs import check_comparable
+from sweep.plan.cluster import Cluster, parse_cluster
 from sweep.plan.config import parse_config
 from sweep.plan.grid import Grid, check_values, grid_for
-from sweep.plan.paths import store_path
+from sweep.plan.paths import Location, store_path
 from sweep.plan.text import read_toml
 from sweep.plan.tiles import Tiling
 from sweep.solvers.rates import SOLVERS
@@ -36,7 +38,9 @@ class Plan:
     grid: Grid
     tiling: Tiling
     tile_is_free: bool  # the config left it to the planner, so an existing store's tile will do
-    store: Path
+    store: Location
+    cluster: Cluster | None
+    compare: bool
 
     @property
     def family(self) -> Family:
@@ -57,7 +61,8 @@ class Plan:
 
 
 def make_plan(
-    config: str | PathLike[str] | Mapping[str, Any], store: str | PathLike[str] | None = None
+    config: str | PathLike[str] | Mapping[str, Any],
+    store: str | PathLike[str] | Location | None = None,
 ) -> Plan:
     """Plan a config, given as a file or as its table. `store` overrides the config's own."""
     if isinstance(config, Mapping):
@@ -68,7 +73,9 @@ def make_plan(
         raise InputError(f"{config}: {error}") from None
 
 
-def _plan(table: Mapping[str, Any], name: str | None, store: str | PathLike[str] | None) -> Plan:
+def _plan(
+    table: Mapping[str, Any], name: str | None, store: str | PathLike[str] | Location | None
+) -> Plan:
     config = parse_config(table)
     algorithm = method_named(config.algorithm)
     solver = names.choose(config.solver, SOLVERS, "solver")
@@ -84,7 +91,14 @@ def _plan(table: Mapping[str, Any], name: str | None, store: str | PathLike[str]
         _tiling(grid, config.tile, solver),
         tile_is_free=config.tile is None,
         store=store_path(default_store if store is None else store),
+        cluster=parse_cluster(config.cluster),
+        compare=config.compare,
     )
+    if plan.compare:
+        try:
+            check_comparable(grid)
+        except InputError as error:
+            raise InputError(f"{error} Or remove compare = true.") from None
     check_values(grid)
     return plan
 

@@ -2,32 +2,50 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, fields
+from dataclasses import fields, is_dataclass
 from math import isfinite
 from pathlib import Path
 from typing import Any
 
-from sweep.results import Estimate, Info, Method, Rate, Simulation, Verification
+from sweep.results.designs import Design
+from sweep.results.points import Simulation
+from sweep.results.sweeps import Info, Verification
 
 
-def to_json(result: Rate | Info | Estimate | Verification | Simulation | tuple[Method, ...]) -> str:
-    document: dict[str, Any]
-    if isinstance(result, tuple):
-        document = {"algorithms": [asdict(method) for method in result]}
-    elif isinstance(result, Info):
-        document = {field.name: getattr(result, field.name) for field in fields(result)}
-        document["best"] = _best(result)
+def to_json(result: object, proofs: bool = False) -> str:
+    """`proofs` includes those of designs' bounds, which are long."""
+    document = {"algorithms": result} if isinstance(result, tuple) else result
+
+    def plain(value: Any) -> Any:
+        if is_dataclass(value):
+            value = _members(value, proofs)
+        if isinstance(value, Mapping):
+            return {key: plain(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return list(map(plain, value))
+        if isinstance(value, float) and not isfinite(value):
+            return None
+        return str(value) if isinstance(value, Path) else value
+
+    return json.dumps(plain(document), allow_nan=False)
+
+
+def _members(result: Any, proofs: bool) -> dict[str, Any]:
+    members = {field.name: getattr(result, field.name) for field in fields(result)}
+    if isinstance(result, Info):
+        members["best"] = _best(result)
     elif isinstance(result, Simulation):
-        document = {field.name: getattr(result, field.name) for field in fields(result)}
-        document["runs"] = [
+        members["runs"] = [
             {name: run[name].values.tolist() for name in ("problem", "x", "error", "bound")}
             for run in (result.runs.sel(problem=name) for name in result.runs.problem)
         ]
     elif isinstance(result, Verification):
-        document = {"ok": result.ok, **asdict(result)}
-    else:
-        document = asdict(result)
-    return json.dumps(_strict(document), allow_nan=False)
+        members = {"ok": result.ok, **members}
+    elif isinstance(result, Design):
+        members["gap"] = result.gap
+        if not proofs:
+            del members["proof"]
+    return members
 
 
 def _best(info: Info) -> list[dict[str, Any]]:
@@ -41,13 +59,3 @@ def _best(info: Info) -> list[dict[str, Any]]:
         }
         for *values, rho in zip(*columns, strict=True)
     ]
-
-
-def _strict(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    if isinstance(value, float) and not isfinite(value):
-        return None
-    return str(value) if isinstance(value, Path) else value

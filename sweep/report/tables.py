@@ -5,9 +5,10 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from math import ceil, isfinite, log10
 
 from sweep.names import describe_bytes
-from sweep.results import Estimate, Info, Method, Rate, Run, Simulation, Verification
+from sweep.results.points import Method, Rate, Simulation
+from sweep.results.sweeps import Estimate, Info, Run, Verification
 
-_MOST_ROWS = 40
+MOST_ROWS = 40
 
 _MEANINGS = {
     "diverges": "The method fails to converge on a quadratic of the class.",
@@ -81,10 +82,11 @@ def describe_estimate(estimate: Estimate) -> str:
     )
 
 
-def describe_run(run: Run) -> str:
+def describe_run(run: Run, comparison: str | None) -> str:
+    """A `comparison` holds the best cells too, so it takes their place."""
     heading = f"{run.config['algorithm']} by {run.config['analysis']}: {run.cells:,} cells"
     places = table([("store", str(run.store)), ("figure", str(run.figure))])
-    return "\n\n".join([f"{heading}\n{_counts(run)}", _best(run), places])
+    return "\n\n".join([f"{heading}\n{_counts(run)}", comparison or _best(run), places])
 
 
 def describe_info(info: Info) -> str:
@@ -109,12 +111,14 @@ def describe_verification(result: Verification, repair: bool) -> str:
         f"failed: {point_text(cell.parameters)}, rho = {cell.rho}: {cell.reason}"
         for cell in result.failures
     ]
+    designs = f" and {result.designs:,} design{'s' * (result.designs > 1)}" * bool(result.designs)
     lines.append(
-        f"Checked {result.checked:,} of {result.certified:,} certificates in exact arithmetic. "
+        f"Checked {result.checked:,} of {result.certified:,} certificates{designs} "
+        "in exact arithmetic. "
         + (
             "All is in order."
             if result.ok
-            else f"Failed cells: {len(result.failures):,}. Bad chunks: {len(result.damaged):,}."
+            else f"Failures: {len(result.failures):,}. Bad chunks: {len(result.damaged):,}."
         )
     )
     if result.pending:
@@ -122,8 +126,9 @@ def describe_verification(result: Verification, repair: bool) -> str:
     if result.repaired_tiles:
         lines.append(f"Tiles made pending: {result.repaired_tiles:,}. `sweep run` computes them.")
     elif not result.ok:
-        advice = "With --repair, `sweep run` will compute them again."
-        lines.append("The coordinates are restored from the config." if repair else advice)
+        advice = "With --repair, `sweep run` or `sweep compare` will compute them again."
+        mended = "Bad coordinates are restored. Bad designs are removed, for `sweep compare`."
+        lines.append(mended if repair else advice)
     return "\n".join(lines)
 
 
@@ -181,7 +186,7 @@ def _counts(info: Info) -> str:
 
 def _best(info: Info) -> str:
     count = info.best.sizes["kappa"]
-    shown = info.best.isel(kappa=spread(count, _MOST_ROWS))
+    shown = info.best.isel(kappa=spread(count, MOST_ROWS))
     parameters = ["kappa", *(str(name) for name in shown.data_vars if name != "rho")]
     rows = [(*parameters, "rho")]
     for *values, rho in zip(*(shown[name].values for name in rows[0]), strict=True):
@@ -189,8 +194,8 @@ def _best(info: Info) -> str:
             (*map(number_text, values), rate_text(rho) if isfinite(rho) else "none certified")
         )
     heading = "Best cell for each kappa" + (" so far" if info.counts["pending"] else "")
-    if count > _MOST_ROWS:
-        heading += f" ({_MOST_ROWS} of {count:,} shown; --json gives all)"
+    if count > MOST_ROWS:
+        heading += f" ({MOST_ROWS} of {count:,} shown; --json gives all)"
     return f"{heading}\n{table(rows, '  ')}"
 
 

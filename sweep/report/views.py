@@ -1,15 +1,18 @@
 """What a picture shows of a store: which axes, and which of their values."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sweep.analyses.family import Floats
 from sweep.report.tables import spread
+from sweep.results.designs import Design
 from sweep.solvers.rates import Status
 from sweep.store.cells import gather
+from sweep.store.designs import read_designs
 from sweep.store.reading import Store
 from sweep.store.selection import Indices, Selection
 from sweep.store.summary import Summary
@@ -55,6 +58,21 @@ class View:
         free = [dim for dim in self.varying if dim not in self.store.dims_of("kappa")]
         most = sorted(free, key=lambda dim: -len(self.selection.indices[dim]))[:2]
         return sorted(most, key=free.index)
+
+    @cached_property
+    def designs(self) -> dict[float, Design]:
+        """The store's certified designs at these values of kappa. They are over its whole box."""
+        stored = read_designs(self.store, proofs=False)
+        shown = set(self.summary.kappa.tolist())
+        pairs = ((each.parameters["kappa"], each) for each in stored if each.rho is not None)
+        return {kappa: each for kappa, each in pairs if kappa is not None and kappa in shown}
+
+    def designed(self, kappa: Iterable[float]) -> dict[str, Floats]:
+        """Each axis, `rho` and `rho_bound`, of the designs at those of `kappa` that have one."""
+        found = [self.designs[k] for k in kappa if k in self.designs]
+        table = {name: [each.parameters[name] for each in found] for name in self.store.axes}
+        table |= {name: [getattr(each, name) for each in found] for name in ("rho", "rho_bound")}
+        return {name: np.array(values, dtype=np.float64) for name, values in table.items()}
 
     def thinned(self, dim: str, most: int) -> Indices:
         """At most `most` of a dimension's selected indices, evenly spread in order of value."""

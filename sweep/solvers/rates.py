@@ -27,6 +27,12 @@ class Backend:
         solver: Solver = getattr(import_module(f"sweep.solvers.{self.module}"), self.solver)
         return solver
 
+    def warm_up(self, family: Family) -> None:
+        """Load and compile whatever a first cell would."""
+        nowhere = Points.of(family.parameters, dict.fromkeys((*family.parameters, "kappa"), ()))
+        empty = Brackets(np.empty(0), np.empty(0), np.empty((0, family.unknowns)))
+        self.load()(family, nowhere, empty, DEFAULT_TOLERANCE)
+
 
 SOLVERS = {
     "native": Backend(
@@ -61,7 +67,12 @@ class Rates:
 
 
 def certify(
-    family: Family, points: Points, solver: str = "native", tolerance: float = DEFAULT_TOLERANCE, *, retry: bool = True
+    family: Family,
+    points: Points,
+    solver: str = "native",
+    tolerance: float = DEFAULT_TOLERANCE,
+    *,
+    retry: bool = True,
 ) -> Rates:
     quadratic = rate_on_quadratics(family, points)
     brackets = Brackets(

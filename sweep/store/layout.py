@@ -24,6 +24,7 @@ if TYPE_CHECKING:  # readers and workers have no use for the planner, which is s
 FORMAT = "ratesweep"
 FORMAT_VERSION = 1
 CERTIFICATES = "certificates"
+DESIGNS = "designs"
 COMPLETE = "complete"  # 0 or 1, since NetCDF has no booleans
 METADATA = "zarr.json"
 PARTIAL = ".partial"  # zarr writes each file under this suffix, then renames it
@@ -49,7 +50,7 @@ class Variable:
     chunks: tuple[int, ...]
     attributes: Mapping[str, Any] = field(default_factory=dict)
     dtype: str = "float64"
-    fill: float = np.nan
+    fill: float | str = np.nan
 
     @property
     def most_bytes(self) -> int:
@@ -81,11 +82,8 @@ def results(plan: Plan) -> list[Variable]:
         Variable(name, dims, shape, tile, {"long_name": meaning, **shared})
         for name, meaning in RATES.items()
     ]
-    flags = {
-        "flag_values": [int(status) for status in Status],
-        "flag_meanings": " ".join(status.name for status in Status),
-        "plan_digest": hashlib.sha256(json.dumps(plan.resolved()).encode()).hexdigest(),
-    }
+    digest = hashlib.sha256(json.dumps(plan.resolved()).encode()).hexdigest()
+    flags = status_flags() | {"plan_digest": digest}
     variables.append(Variable("status", dims, shape, tile, flags | shared, "int8", 0))
     for part in plan.family.fields if plan.certificates else ():
         own = tuple(f"{part.name}_{index}" for index in "ijk"[: len(part.shape)])
@@ -95,6 +93,13 @@ def results(plan: Plan) -> list[Variable]:
             )
         )
     return variables
+
+
+def status_flags() -> dict[str, Any]:
+    return {
+        "flag_values": [int(status) for status in Status],
+        "flag_meanings": " ".join(status.name for status in Status),
+    }
 
 
 def label_of(part: str, axes: Container[str]) -> str:

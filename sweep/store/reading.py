@@ -84,6 +84,11 @@ class Store:
         self.tiling = Tiling(status.shape, status.chunks)
         self._dimensions: dict[str, Floats] = {}
 
+    @property
+    def address(self) -> Path:
+        """The store's place, as results give it to users."""
+        return self.path
+
     @cached_property
     def axes(self) -> tuple[str, ...]:
         """kappa, then the parameters."""

@@ -6,7 +6,7 @@ import json
 import os
 import shutil
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -48,10 +48,25 @@ def lay_out(plan: Plan) -> None:
         array = _create(root, variable)
         for region in Tiling(variable.shape, variable.chunks):
             array[region] = plan.grid.values(variable.path, region)
-    with warnings.catch_warnings():
-        # Zarr warns that this is not in its specification yet. Xarray warns if it is absent.
-        warnings.filterwarnings("ignore", "Consolidated metadata")
-        zarr.consolidate_metadata(root.store)
+    _consolidate(root)
+
+
+def replace_group(
+    store: Store, name: str, variables: Sequence[tuple[layout.Variable, Any]]
+) -> None:
+    """Readers go by the root's list of arrays, which names a group only while it is whole."""
+    header = json.loads((store.path / layout.METADATA).read_bytes())
+    listed = header["consolidated_metadata"]["metadata"]
+    for path in [path for path in listed if path.split("/")[0] == name]:
+        del listed[path]
+    _write_root(store.path, header)
+    if (store.path / name).exists():
+        shutil.rmtree(store.path / name)
+    if variables:
+        root = zarr.open_group(LocalStore(store.path), mode="r+", use_consolidated=False)
+        for variable, values in variables:
+            _create(root, variable)[...] = values
+        _consolidate(root)
 
 
 def write_tile(store: Store, tile: int, family: Family, rates: Rates) -> None:
@@ -117,7 +132,15 @@ def _create(root: zarr.Group, variable: layout.Variable) -> Any:
         dimension_names=variable.dims,
         attributes=dict(variable.attributes),
         compressors=ZstdCodec(level=1, checksum=True),
+        config={"write_empty_chunks": True},
     )
+
+
+def _consolidate(root: zarr.Group) -> None:
+    with warnings.catch_warnings():
+        # Zarr warns that this is not in its specification yet. Xarray warns if it is absent.
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        zarr.consolidate_metadata(root.store)
 
 
 def _writable(store: Store, name: str) -> Any:

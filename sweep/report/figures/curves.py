@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from sweep.analyses.family import Floats
-from sweep.report.figures.ink import GREY, STAR, Measure, label, plain
+from sweep.report.figures.ink import DESIGN, GREY, STAR, Measure, label, plain
 from sweep.report.figures.planes import MOST_POINTS, Plane
 from sweep.report.tables import spread
 from sweep.report.views import View
@@ -34,7 +34,10 @@ def draw_along_parameter(axes: Axes, planes: list[Plane], measure: Measure) -> N
         name = plane.label if certified else f"{plane.label}: nothing certified"
         axes.plot(x, measure(plane.rho), marker="." if len(x) < _FEW_POINTS else "", label=name)
         axes.plot(plane.best[dim], measure(plane.best_rho), zorder=5, **STAR)
+        axes.plot(plane.designs[dim], measure(plane.designs["rho"]), zorder=6, **DESIGN)
     axes.plot([], [], label="best cell", **STAR)
+    if any(len(plane.designs["rho"]) for plane in planes):
+        axes.plot([], [], label=planes[0].design_label, **DESIGN)
     axes.set(xscale="log" if log else "linear", xlabel=label(dim), xlim=x[[0, -1]])
     axes.set(yscale=measure.scale, ylabel=f"certified {measure.name}")
     axes.grid(alpha=0.3)
@@ -55,6 +58,11 @@ def draw_against_kappa(axes: Axes, views: Sequence[View], measure: Measure) -> N
             name += " (× where nothing is certified)"
         handles.append(line)
         names.append(plain(name))
+        if view.designs:
+            designs = view.designed(kappa[spread(len(kappa), _FEW_POINTS)])
+            ring: Any = DESIGN | {"ms": 10, "mew": 1.2, "mec": line.get_color()}
+            handles += axes.plot(designs["kappa"], measure(designs["rho"]), zorder=4, **ring)
+            names.append("design over the same box")
 
     least = min(view.summary.kappa[0] for view in views)
     most = max(view.summary.kappa[-1] for view in views)

@@ -12,6 +12,14 @@ from sweep.report.tables import rate_text
 from sweep.report.views import symbol
 
 STAR: dict[str, Any] = {"marker": "*", "ms": 14, "c": "#ff4b3e", "mec": "white", "ls": ""}
+DESIGN: dict[str, Any] = {
+    "marker": "o",
+    "ms": 17,
+    "mfc": "none",
+    "mec": "#ff2fd0",
+    "mew": 1.8,
+    "ls": "",
+}
 GREY = "#777777"
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from sweep.report.figures.ink import GREY, STAR, Measure, label, plain
+from sweep.report.figures.ink import DESIGN, GREY, STAR, Measure, label, plain
 from sweep.report.figures.planes import Plane
 from sweep.report.views import SHADES
 from sweep.solvers.rates import Status
@@ -61,6 +61,9 @@ def _draw_panel(figure: Figure, axes: Axes, plane: Plane, measure: Measure) -> N
         best = (plane.best[dim] for dim in plane.dims)
         axes.plot(*best, clip_on=False, zorder=5, label="best cell", **STAR)
         verdict = f"best {measure.text(plane.best_rho)}"
+    if len(plane.designs["rho"]):
+        places = (plane.designs[dim] for dim in plane.dims)
+        axes.plot(*places, zorder=6, label=plane.design_label, **DESIGN)
     for marker, (name, (u, v)) in zip(_MARKERS, plane.tunings.items(), strict=False):
         if ((x[0] <= u) & (u <= x[-1]) & (y[0] <= v) & (v <= y[-1])).any():
             style: Any = {

@@ -4,9 +4,11 @@ import numpy as np
 
 from sweep.plan.tunings import tunings_at
 from sweep.report.figures.ink import label
+from sweep.report.tables import spread
 from sweep.report.views import View
 
 MOST_POINTS = 1000  # along one axis of a figure
+_MOST_DESIGNS = 12
 
 
 class Plane:
@@ -32,6 +34,10 @@ class Plane:
         held = held if self.kappa_varies else ["kappa", *held]
         self.label = ", ".join(f"{label(name)} = {self.best[name]:.6g}" for name in held)
         self.tunings = self._tunings(view)
+        kappas = self.axes[dims.index("kappa")] if "kappa" in dims else [self.best["kappa"]]
+        self.designs = view.designed(kappas[i] for i in spread(len(kappas), _MOST_DESIGNS))
+        off = [label(dim) for dim in held if dim != "kappa" and len(store.dimension(dim)) > 1]
+        self.design_label = "design" + (f" (at its own {', '.join(off)})" if off else "")
 
     def _tunings(self, view: View) -> dict[str, list[np.ndarray]]:
         """Where each named tuning lies along `dims`. Its label says if it is off this plane."""

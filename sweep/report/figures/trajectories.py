@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from sweep.analyses.family import Floats
 from sweep.report.figures.ink import STAR, label, plain
 from sweep.report.tables import rate_text
-from sweep.results import Simulation
+from sweep.results.points import Simulation
 from sweep.simulation.problems import Problem
 
 _TITLES = {

@@ -121,12 +121,13 @@
     );
     if (!shown.length) return [];
     const off = axes.filter((axis) => axis.held !== null && shown.some((k) => points[axis.name][k] !== axis.held));
+    const ring = { symbol: "circle-open", size: 20, color: "#ff2fd0", line: { width: 2 } };
     const marker = index
       ? { symbol: ["circle", "diamond", "square"][(index - 1) % 3], size: 9, color: "white", line: { color: "black", width: 1 } }
       : { symbol: "star", size: 14, color: "#ff4b3e", line: { color: "white", width: 1 } };
     const note = off.length ? ` (at its own ${off.map((axis) => axis.symbol).join(", ")})` : "";
     const [u, v] = [x, y].map((axis) => shown.map((k) => points[axis.name][k]));
-    return [{ name: plain(name + note), mode: "markers", x: u, y: v, marker, hoverinfo: "skip", showlegend: true }];
+    return [{ name: plain(name + note), mode: "markers", x: u, y: v, marker: name === "design" ? ring : marker, hoverinfo: "skip", showlegend: true }];
   }
 
   if (varying.length) {

@@ -11,6 +11,7 @@ from jinja2 import Environment, StrictUndefined
 from plotly.offline import get_plotlyjs
 
 from sweep.plan.tunings import tunings_at
+from sweep.report.designs import bound_text
 from sweep.report.tables import number_text, rate_text, spread
 from sweep.report.views import SHADES, View, symbol
 from sweep.solvers.rates import Status
@@ -29,6 +30,7 @@ def render(view: View) -> str:
     kept = _reduced(view, drawn)
     rows = spread(len(summary.kappa), _MOST_ROWS)
     best = store.parameters_at(summary.cell[rows])
+    designed = view.designed(summary.kappa[rows])
     config = json.dumps(store.config, indent=2, ensure_ascii=False)
     environment = Environment(autoescape=True, undefined=StrictUndefined)
     return environment.from_string(_resource("page.html")).render(
@@ -47,6 +49,13 @@ def render(view: View) -> str:
             + [rate_text(rho) if rho < 1 else "none certified"]
             for i, rho in enumerate(summary.rho[rows])
         ],
+        designs=[
+            [*(number_text(designed[k][i]) for k in best), rate_text(rho), bound_text(bound)]
+            for i, (rho, bound) in enumerate(
+                zip(designed["rho"], designed["rho_bound"], strict=True)
+            )
+        ],
+        analysis=store.config["analysis"],
         kappas=len(summary.kappa),
         config=config
         if len(config) <= _MOST_LISTED
@@ -92,7 +101,7 @@ def _data(view: View, drawn: list[str], kept: dict[str, Indices]) -> dict[str, A
 
 
 def _marks(view: View, kept: dict[str, Indices]) -> list[dict[str, Any]]:
-    """The best cells and the named tunings, each as a table of points along kappa."""
+    """The best cells, the designs and the named tunings, each as a table of points along kappa."""
     store, summary = view.store, view.summary
     if "kappa" in kept:
         shown = np.isin(summary.kappa, store.dimension("kappa")[kept["kappa"]])
@@ -100,6 +109,8 @@ def _marks(view: View, kept: dict[str, Indices]) -> list[dict[str, Any]]:
         shown = np.isin(np.arange(len(summary.kappa)), spread(len(summary.kappa), _MOST_ROWS))
     kappa = summary.kappa[shown]
     marks = {"best cell": store.parameters_at(summary.cell[shown & (summary.rho < 1)])}
+    if view.designs:
+        marks["design"] = {k: at for k, at in view.designed(kappa).items() if k in store.axes}
     for tuning, values in tunings_at(store.config["algorithm"], kappa).items():
         marks[f"{tuning} tuning"] = {"kappa": kappa, **values}
     return [

@@ -1,4 +1,4 @@
-"""What the public functions return."""
+"""Of methods, and of single points."""
 
 from __future__ import annotations
 
@@ -69,75 +69,6 @@ class Rate:
     @property
     def certificate(self) -> Mapping[str, Any] | None:
         return self._best.certificate
-
-
-@dataclass(frozen=True, kw_only=True)
-class Estimate:
-    """What a sweep would take."""
-
-    store: Path
-    dimensions: Mapping[str, int]
-    cells: int
-    tile: Mapping[str, int]
-    tiles: int
-    most_bytes: int
-    free_bytes: int
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Info:
-    """A store as it stands. `best` has the best cell's parameters and `rho` along `kappa`."""
-
-    store: Path
-    dimensions: Mapping[str, int]
-    cells: int
-    tiles: int
-    finished_tiles: int
-    counts: Mapping[str, int]
-    best: xarray.Dataset
-    config: Mapping[str, Any]
-    format_version: int
-    versions: Mapping[str, str]
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Run(Info):
-    """A finished sweep. `computed_tiles` leaves out those that an earlier run finished."""
-
-    computed_tiles: int
-    figure: Path
-
-
-@dataclass(frozen=True, kw_only=True)
-class Failure:
-    """A stored cell that does not stand up."""
-
-    parameters: Mapping[str, float]
-    rho: float
-    reason: str
-
-
-@dataclass(frozen=True, kw_only=True)
-class Verification:
-    """What a check of a store found. It is true if nothing was wrong.
-
-    `damaged` maps each bad file to "missing" or "damaged".
-    """
-
-    store: Path
-    certified: int
-    checked: int
-    pending: int
-    failures: tuple[Failure, ...]
-    damaged: Mapping[str, str]
-    repaired_tiles: int
-
-    @property
-    def ok(self) -> bool:
-        return not (self.failures or self.damaged)
-
-    def __bool__(self) -> bool:
-        return self.ok
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,14 +1,14 @@
-"""The public functions. Each imports what it needs when called, so `import sweep` is instant."""
+"""Read a store."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from importlib import import_module
-from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, overload
+from typing import TYPE_CHECKING, Any
 
-from sweep.results import Estimate, Info, Method, Rate, Run, Simulation, Verification
+from sweep.api import PathText
+from sweep.results.sweeps import Info, Verification
 
 if TYPE_CHECKING:
     import distributed
@@ -16,92 +16,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from sweep.operations.queries import Source
-
-PathText: TypeAlias = str | PathLike[str]
-
-
-def algorithms() -> tuple[Method, ...]:
-    """The built-in methods, with their update rules, parameters and tunings."""
-    from sweep.algorithms.methods import METHODS
-
-    return tuple(
-        Method(
-            name=method.name,
-            description=method.description,
-            parameters=method.parameters,
-            steps=method.steps,
-            tunings={name: dict(formulas) for name, formulas in method.tunings.items()},
-        )
-        for method in METHODS.values()
-    )
-
-
-def rate(
-    algorithm: str,
-    *,
-    analysis: str | None = None,
-    tuning: str | None = None,
-    solver: str = "native",
-    tolerance: float = 1e-6,
-    **parameters: float | str,
-) -> Rate:
-    """Certify one point, by `analysis` or by every analysis that applies.
-
-    Give `kappa`, or `m` and `L` with steps in your own units, and the method's parameters as
-    numbers or formulas. A `tuning` supplies the parameters that you leave out.
-    """
-    from sweep.operations.point import rate_at
-
-    return rate_at(algorithm, parameters, analysis, tuning, solver, tolerance)
-
-
-@overload
-def run(
-    config: PathText | Mapping[str, Any],
-    *,
-    store: PathText | None = None,
-    workers: int | None = None,
-    scheduler: PathText | None = None,
-    client: distributed.Client | None = None,
-    overwrite: bool = False,
-    progress: bool = True,
-    dry_run: Literal[False] = False,
-) -> Run: ...
-
-
-@overload
-def run(
-    config: PathText | Mapping[str, Any], *, dry_run: Literal[True], **options: Any
-) -> Estimate: ...
-
-
-def run(  # type: ignore[misc]
-    config: PathText | Mapping[str, Any],
-    *,
-    store: PathText | None = None,
-    workers: int | None = None,
-    scheduler: PathText | None = None,
-    client: distributed.Client | None = None,
-    overwrite: bool = False,
-    progress: bool = True,
-    dry_run: bool = False,
-) -> Run | Estimate:
-    """Plan, compute and store a sweep, or resume it. `config` is a TOML file or its table.
-
-    The tiles run on `workers` local processes (by default one for each usable core), on the Dask
-    `scheduler` at an address or in a scheduler file, or on a `client` of yours, which stays open.
-    `overwrite` replaces a store of ours. `dry_run` writes nothing and returns an `Estimate`.
-    """
-    from sweep.plan.planner import make_plan
-
-    # Planned before Dask and zarr are loaded, so that bad input is refused at once.
-    plan = make_plan(config, store)
-
-    from sweep.execution.workplace import Workplace
-    from sweep.operations.sweeps import estimate, execute
-
-    place = Workplace.chosen(workers, scheduler, client)
-    return estimate(plan) if dry_run else execute(plan, place, overwrite, progress)
 
 
 def info(store: PathText) -> Info:
@@ -211,26 +125,6 @@ def report(store: Source, output: PathText, **where: Any) -> Path:
     from sweep.operations.queries import ask
 
     return pictures.report(ask(store, where), output)
-
-
-def simulate(
-    algorithm: str,
-    *,
-    output: PathText | None = None,
-    steps: int | None = None,
-    seed: int = 0,
-    analysis: str | None = None,
-    tuning: str | None = None,
-    **parameters: float | str,
-) -> Simulation:
-    """Run a method, given as for `rate`, on three functions, beside its certified bound."""
-    from sweep.operations.point import rate_at
-
-    certified = rate_at(algorithm, parameters, analysis, tuning)
-
-    from sweep.operations import simulations
-
-    return simulations.simulate(certified, steps, seed, output)
 
 
 def _with_accessor(dataset: xarray.Dataset) -> xarray.Dataset:

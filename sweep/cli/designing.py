@@ -1,0 +1,86 @@
+"""The commands that design."""
+
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+import click
+
+import sweep
+from sweep.cli import options
+from sweep.report import designs, documents
+
+_gap = click.option(
+    "--gap", type=float, default=1e-5, show_default=True, help="The widest rho - rho_bound."
+)
+_time_limit = click.option("--time-limit", type=float, metavar="SECONDS", help="For each kappa.")
+_proof = click.option("--proof", is_flag=True, help="With --json, include each bound's proof.")
+
+
+@click.command()
+@click.argument("algorithm")
+@click.argument("assignments", nargs=-1, metavar="NAME=VALUE or NAME=LOW:HIGH...")
+@options.tuning
+@click.option("--analysis", metavar="NAME", help="[default: the first that applies]")
+@click.option("--method", metavar="NAME", help="sos (default), or paper.")
+@_gap
+@click.option("--order", type=int, metavar="N", help="Of the relaxation: half its degree.")
+@click.option(
+    "--scalarization",
+    metavar="NAME",
+    help="For --method paper: matrix (default), trace_det, minors or charpoly.",
+)
+@click.option("--solver", metavar="NAME", help="Of the SOS programs: clarabel or scs.")
+@_time_limit
+@options.workers
+@options.scheduler
+@options.as_json
+@_proof
+def design(
+    algorithm: str,
+    assignments: tuple[str, ...],
+    analysis: str | None,
+    tuning: str | None,
+    workers: int | None,
+    scheduler: str | None,
+    as_json: bool,
+    proof: bool,
+    **settings: Any,
+) -> None:
+    """Find the best parameters in a box, and prove that none are better.
+
+    \b
+      sweep design nesterov kappa=10,100 h=0:2 beta=0:1
+      sweep design gradient m=2 L=20 h=0:2/L --method paper
+    """
+    from sweep.operations.designs import design_box
+    from sweep.plan.briefs import settings_for
+
+    given, where = options.assigned(assignments), (workers, scheduler, None)
+    result = design_box(algorithm, given, analysis, tuning, settings_for(**settings), where, True)
+    click.echo(documents.to_json(result, proof) if as_json else designs.describe_designs(result))
+    exit_if_interrupted(result)
+
+
+@click.command()
+@click.argument("store")
+@_gap
+@_time_limit
+@options.workers
+@options.scheduler
+@options.as_json
+@_proof
+def compare(store: str, as_json: bool, proof: bool, **settings: Any) -> None:
+    """Design over a store's own box, and set that beside its exhaustive search."""
+    result = sweep.compare(store, **settings)
+    click.echo(documents.to_json(result, proof) if as_json else designs.describe_comparison(result))
+    exit_if_interrupted(row.design for row in result.rows)
+
+
+def exit_if_interrupted(found: Iterable[sweep.Design]) -> None:
+    if any(each.ended_by == "interrupt" for each in found):
+        click.echo("Interrupted. The designs are the best so far.", err=True)
+        sys.exit(1)
+
+
+COMMANDS = (design, compare)

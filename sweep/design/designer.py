@@ -1,0 +1,109 @@
+"""One design, from its brief to its result. Nothing is reported that has not passed a check."""
+
+import time
+from dataclasses import replace
+from importlib import import_module
+from typing import Protocol, cast
+
+import numpy as np
+
+from sweep.analyses.family import Points
+from sweep.design.boxes import Brief
+from sweep.design.outcomes import DEFAULT_GAP, METHODS, Outcome, Settings, Stop
+from sweep.design.polish import rates_at
+from sweep.design.proofs import proves
+from sweep.design.steps import bound_of, from_plain, to_plain
+from sweep.errors import InputError, SweepError
+from sweep.results.designs import Design
+from sweep.solvers.exact import ExactLMI
+from sweep.solvers.rates import SOLVERS, Status
+
+_LARGEST_END = 1e12
+
+
+class _Method(Protocol):
+    def check(self, brief: Brief, settings: Settings) -> None:
+        """Refuse what this method cannot do, before any solving."""
+
+    def design(self, brief: Brief, settings: Settings, stop: Stop) -> Outcome: ...
+
+
+def method_for(brief: Brief, settings: Settings) -> str:
+    """The method that will design this brief, which it has accepted."""
+    if max(map(abs, (*brief.box.low, *brief.box.high))) > _LARGEST_END:
+        raise InputError(f"the box reaches beyond the limit of ±{_LARGEST_END:g}. Make it smaller.")
+    name = settings.method or "sos"
+    _method(name).check(brief, settings)
+    return name
+
+
+def not_begun(brief: Brief) -> Design:
+    fixed = {name: None if name in brief.free else value for name, value in brief.low.items()}
+    return Design(parameters=fixed, status=Status.pending.name, ended_by="interrupt")
+
+
+def design(brief: Brief, settings: Settings, interrupted: Stop) -> Design:
+    if interrupted():
+        return not_begun(brief)
+    method = _method(settings.method or "sos")
+    SOLVERS["native"].warm_up(brief.family)  # which the time limit should not pay for
+    start = time.monotonic()
+    end = start + (settings.time_limit or np.inf)
+    with np.errstate(all="ignore"):
+        outcome = method.design(brief, settings, lambda: interrupted() or time.monotonic() > end)
+
+    bound = None if outcome.proof is None else bound_of(outcome.proof)
+    nothing = bound is not None and bound >= 1 - min(settings.gap, DEFAULT_GAP)
+    result = replace(
+        not_begun(brief),
+        status=(Status.no_certificate if nothing else Status.unresolved).name,
+        rho_bound=bound,
+        rho_estimate=outcome.estimate,
+        proof=None if outcome.proof is None else to_plain(outcome.proof),
+        ended_by=("interrupt" if interrupted() else "time_limit") if outcome.stopped else None,
+        programs=outcome.programs,
+    )
+    if outcome.point is not None:
+        rates = rates_at(brief, outcome.point)
+        result = replace(
+            result,
+            parameters=brief.parameters(outcome.point),
+            status=Status.certified.name,
+            rho=float(rates.rho[0]),
+            certificate=brief.family.named(rates.certificates[0]),
+        )
+    if fault := fault_of(brief, result):
+        raise SweepError(f"a design failed, as {fault}. That is a fault in ratesweep: report it.")
+    return replace(result, seconds=time.monotonic() - start)
+
+
+def fault_of(brief: Brief, found: Design) -> str | None:
+    """Why a design does not stand up in exact arithmetic, or None if it does."""
+    if (found.rho is not None) != (found.status == Status.certified.name):
+        return "its status does not fit its rate"
+    if found.status == Status.no_certificate.name and (found.rho_bound or 0) < 1 - DEFAULT_GAP:
+        return "its status does not fit its bound"
+    if found.rho is not None:
+        point = {k: np.nan if value is None else value for k, value in found.parameters.items()}
+        if not all(brief.low[k] <= point.get(k, np.nan) <= brief.high[k] for k in brief.low):
+            return "its parameters are outside the box"
+        lmi = ExactLMI(brief.family, Points.of(brief.family.parameters, point).exact(0))
+        try:
+            proved = lmi.proves(found.rho, brief.family.assemble(found.certificate or {}))
+        except (KeyError, TypeError, ValueError):
+            proved = False
+        if not proved:
+            return "its certificate does not prove its rate"
+    if found.rho_bound is not None:
+        try:
+            proof = from_plain(found.proof or ())
+        except (KeyError, TypeError, ValueError, OverflowError):
+            proof = ()
+        if not proves(brief, proof, found.rho_bound):
+            return "its proof does not prove its bound"
+    return None
+
+
+def _method(name: str) -> _Method:
+    # Imported here because cvxpy is slow to load, and checking a design does without it.
+    return cast(_Method, import_module(f"sweep.design.{METHODS[name]}"))

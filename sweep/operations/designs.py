@@ -1,0 +1,76 @@
+"""Designs for many kappa at once."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import takewhile
+from typing import TYPE_CHECKING, Any
+
+from sweep import names
+from sweep.algorithms.methods import method_named
+from sweep.analyses.catalogue import ANALYSES, family_of
+from sweep.design.boxes import Brief
+from sweep.design.outcomes import Settings, Stop
+from sweep.plan.briefs import corners_for
+from sweep.report.progress import Meter
+from sweep.results.designs import Design, Designs
+from sweep.solvers.rates import SOLVERS
+
+if TYPE_CHECKING:  # Dask and sympy are loaded only once the input has been accepted
+    from sweep.execution.workplace import Workplace
+
+_PER_WORKER = 24  # designs of one parameter that repay the start of a worker
+_SLOW_METHOD = 12  # as many of those as one design by any other method than "sos" is worth
+
+
+def design_box(
+    algorithm: str,
+    given: Mapping[str, object],
+    analysis: str | None,
+    tuning: str | None,
+    settings: Settings,
+    where: tuple[Any, Any, Any],
+    progress: bool,
+) -> Designs:
+    """`where` holds the arguments of `Workplace.chosen`."""
+    method = method_named(algorithm)
+    analysis = names.choose(analysis or ANALYSES[0], ANALYSES, "analysis")
+    corners = corners_for(method, given, tuning)
+    briefs = [Brief(family_of(method, analysis), low, high) for low, high in corners]
+
+    from sweep.design.designer import method_for
+    from sweep.execution.workplace import Workplace
+
+    name = method_for(max(briefs, key=lambda brief: len(brief.free)), settings)
+    found = design_all(briefs, replace(settings, method=name), Workplace.chosen(*where), progress)
+    return Designs(algorithm=method.name, analysis=analysis, method=name, designs=tuple(found))
+
+
+def design_all(
+    briefs: Sequence[Brief], settings: Settings, place: Workplace, progress: bool
+) -> list[Design]:
+    from sweep.design.designer import not_begun
+    from sweep.execution.stopping import flag_on_ctrl_c
+
+    found = list(map(not_begun, briefs))
+    work = sum(len(b.free) ** 2 for b in briefs) * (1 if settings.method == "sos" else _SLOW_METHOD)
+    excuse = SOLVERS["native"].slow_start
+    meter = Meter(len(briefs), "designs", progress and len(briefs) > 1, excuse=excuse)
+    with (
+        place.open_if_useful(min(len(briefs), 1 + work // _PER_WORKER)) as run,
+        flag_on_ctrl_c(run.on_every_worker) as flag,
+        meter,
+    ):
+        waiting = takewhile(lambda _: not flag(), enumerate(briefs))
+        for (i, _), design in run(partial(_one, settings, flag), waiting, meter.workers_counted):
+            found[i] = design
+            meter.advance(0 if flag() else 1)
+    return found
+
+
+def _one(settings: Settings, interrupted: Stop, task: tuple[int, Brief]) -> Design:
+    from sweep.design.designer import design
+
+    return design(task[1], settings, interrupted)

@@ -1,0 +1,15 @@
+"""The [cluster] table of a config."""
+
+from typing import TypeAlias
+
+from sweep.errors import InputError
+
+Cluster: TypeAlias = None
+
+
+def parse_cluster(table: object) -> Cluster:
+    if table is not None:
+        raise InputError(
+            "this version cannot submit to batch schedulers. Remove [cluster], and join a running "
+            "Dask cluster with --scheduler."
+        )

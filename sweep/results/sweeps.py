@@ -1,0 +1,84 @@
+"""Of sweeps and their stores."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import xarray
+
+    from sweep.results.designs import Comparison
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """What a sweep would take."""
+
+    store: Path
+    dimensions: Mapping[str, int]
+    cells: int
+    tile: Mapping[str, int]
+    tiles: int
+    most_bytes: int
+    free_bytes: int
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Info:
+    """A store as it stands. `best` has the best cell's parameters and `rho` along `kappa`."""
+
+    store: Path
+    dimensions: Mapping[str, int]
+    cells: int
+    tiles: int
+    finished_tiles: int
+    counts: Mapping[str, int]
+    best: xarray.Dataset
+    config: Mapping[str, Any]
+    format_version: int
+    versions: Mapping[str, str]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Run(Info):
+    """A finished sweep. `computed_tiles` leaves out those that an earlier run finished."""
+
+    computed_tiles: int
+    figure: Path
+    comparison: Comparison | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Failure:
+    """A stored cell or design that does not stand up."""
+
+    parameters: Mapping[str, float]
+    rho: float
+    reason: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verification:
+    """What a check of a store found. It is true if nothing was wrong.
+
+    `damaged` maps each bad file to "missing" or "damaged".
+    """
+
+    store: Path
+    certified: int
+    checked: int
+    designs: int  # each with its certificate and the proof of its bound
+    pending: int
+    failures: tuple[Failure, ...]
+    damaged: Mapping[str, str]
+    repaired_tiles: int
+
+    @property
+    def ok(self) -> bool:
+        return not (self.failures or self.damaged)
+
+    def __bool__(self) -> bool:
+        return self.ok
