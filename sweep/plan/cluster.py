@@ -4,12 +4,13 @@ from typing import TypeAlias
 
 from sweep.errors import InputError
 
-Cluster: TypeAlias = None
+Cluster: TypeAlias = dict[str, object]
 
 
-def parse_cluster(table: object) -> Cluster:
+def parse_cluster(table: object) -> Cluster | None:
     if table is not None:
         raise InputError(
             "this version cannot submit to batch schedulers. Remove [cluster], and join a running "
             "Dask cluster with --scheduler."
         )
+    return None
