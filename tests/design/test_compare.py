@@ -28,7 +28,7 @@ def test_each_kappa_has_its_best_cell_its_design_and_the_tunings(comparison):
     for row, cell, optimum in zip(comparison.rows, best, (0.3333333, 0.8163397), strict=True):
         assert row.search.rho == cell
         assert row.search.cells == 21 * 11
-        assert row.design.rho_bound <= optimum <= row.design.rho <= cell
+        assert row.design.rho_bound <= optimum <= round(row.design.rho, 7) <= cell
     assert {t.name: t.rho for t in comparison.rows[1].tunings} == approx(
         {"standard": 0.8225824, "quadratic": 0.8886127}, abs=2e-6
     )

@@ -19,7 +19,8 @@ BOXES = {
     "heavy_ball": ("heavy_ball", {"h": H, "beta": BETA}),
     "momentum": ("momentum", {"h": H, "beta": BETA, "gamma": BETA}),
 }
-# The least Theorem 1 rate in each box, from a numerical minimisation made apart from this code.
+# The least Theorem 1 rate in each box, from a numerical minimisation made apart from this code,
+# and rounded to seven places.
 OPTIMA = {
     "gradient": {2: 0.3333333, 10: 0.8181818, 100: 0.9801980},
     "nesterov at h = 1": {2: 0.4082483, 10: 0.8193652, 100: 0.9484423},
@@ -81,7 +82,7 @@ def test_each_scalarization_gives_certified_parameters_and_a_low_estimate(scalar
 
 def test_scs_reaches_the_same_design():
     design = sweep.design("nesterov", kappa=10, h=1, beta=BETA, solver="scs")
-    assert design.rho - 1e-5 <= design.rho_bound <= 0.8193652 <= design.rho
+    assert design.rho - 1e-5 <= design.rho_bound <= 0.8193652 <= round(design.rho, 7)
 
 
 def test_a_box_may_be_in_the_users_own_units():
@@ -107,7 +108,7 @@ def test_a_time_limit_gives_the_best_pair_so_far():
     algorithm, ranges = BOXES["momentum"]
     (design,) = sweep.design(algorithm, kappa=100, time_limit=1e-6, **ranges)
     assert design.ended_by == "time_limit"
-    assert design.rho_bound <= 0.9484144 <= (design.rho or 1)
+    assert design.rho_bound <= 0.9484144 <= round(design.rho or 1, 7)
 
 
 def test_many_kappa_are_designed_on_dask_to_the_same_bits(client):
@@ -126,7 +127,7 @@ def test_ctrl_c_prints_the_designs_so_far(workers):
         run.send_signal(signal.SIGINT)
         designs = json.loads(run.communicate(timeout=PATIENCE)[0])["designs"]
     assert run.returncode == 1
-    assert designs[0]["rho_bound"] <= 0.8163397 <= designs[0]["rho"]
+    assert designs[0]["rho_bound"] <= 0.8163397 <= round(designs[0]["rho"], 7)
     assert (designs[-1]["status"], designs[-1]["ended_by"]) == ("pending", "interrupt")
 
 
