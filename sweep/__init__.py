@@ -10,6 +10,19 @@ __import__("sweep.design")
 __import__("sweep.report")
 
 # ruff: noqa: E402
+from sweep.algorithms.expressions import Constraint, Form, Vector, inner, semidefinite, square
+from sweep.algorithms.language import Algorithm, algorithm
+from sweep.algorithms.oracles import (
+    Function,
+    disturbance,
+    f,
+    grad,
+    noisy_grad,
+    prox,
+    require,
+    resolvent,
+)
+from sweep.algorithms.scalars import Scalar
 from sweep.api.designs import compare, design
 from sweep.api.points import algorithms, rate, simulate
 from sweep.api.stores import export, info, open, plot, query, report, verify
@@ -22,34 +35,51 @@ from sweep.results.sweeps import Estimate, Failure, Info, Run, Verification
 __version__ = "0.1.0"
 
 __all__ = [
+    "Algorithm",
     "Comparison",
     "ComparisonRow",
+    "Constraint",
     "Design",
     "Designs",
     "Estimate",
     "Failure",
+    "Form",
+    "Function",
     "Info",
     "InputError",
     "Method",
     "Rate",
     "Result",
     "Run",
+    "Scalar",
     "Search",
     "Simulation",
     "SweepError",
     "Tuning",
+    "Vector",
     "Verification",
+    "algorithm",
     "algorithms",
     "compare",
     "design",
+    "disturbance",
     "export",
+    "f",
+    "grad",
     "info",
+    "inner",
+    "noisy_grad",
     "open",
     "plot",
+    "prox",
     "query",
     "rate",
     "report",
+    "require",
+    "resolvent",
     "run",  # noqa: F405
+    "semidefinite",
     "simulate",
+    "square",
     "verify",
 ]

@@ -63,4 +63,4 @@ class SweepAccessor:
         config = answer.store.config
         point: Any = {name: at[0] for name, at in answer.store.parameters_at(cells).items()}
         options = {"analysis": config["analysis"], "output": output, "steps": steps, "seed": seed}
-        return points.simulate(config["algorithm"], **options, **point)
+        return points.simulate(config, **options, **point)

@@ -4,24 +4,39 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping
+from functools import lru_cache
 from typing import TypeVar
 
 from sweep.errors import InputError
 
 T = TypeVar("T")
 
-_GREEK = str.maketrans({"κ": "kappa", "β": "beta", "γ": "gamma"})
+_GREEK = str.maketrans({"κ": "kappa", "β": "beta", "γ": "gamma", "σ": "sigma"})
 
 
+@lru_cache(maxsize=4096)
 def _fold(name: str) -> str:
     plain = unicodedata.normalize("NFKC", name).casefold().translate(_GREEK)
     return re.sub(r"[\s_\-\u2010-\u2015]+", "_", plain.strip())
 
 
-def quote(value: object) -> str:
+def spelt_out(name: str) -> str:
+    """A name that a user coins, as we keep it."""
+    return unicodedata.normalize("NFKC", str(name)).translate(_GREEK)
+
+
+def identifier(name: str, what: str) -> str:
+    if not (name.isidentifier() and name[0] != "_" and len(name) <= 40):
+        raise InputError(
+            f"{quote(name)} cannot name {what}. Use up to 40 letters, digits and _, a letter first."
+        )
+    return unicodedata.normalize("NFKC", name)
+
+
+def quote(value: object, most: int = 60) -> str:
     """A user's value as it may stand in a one-line message."""
     text = str(value)
-    text = text if len(text) <= 60 else text[:57] + "..."
+    text = text if len(text) <= most else text[: most - 3] + "..."
     return '"' + "".join(c if c.isprintable() else repr(c)[1:-1] for c in text) + '"'
 
 

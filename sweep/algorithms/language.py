@@ -1,136 +1,164 @@
-"""Write a method as its recurrence, and trace it into a state-space system."""
+"""A method, and the decorator that makes one from its recurrence in Python."""
+
+from __future__ import annotations
 
 import ast
 import inspect
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
-from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
-from sweep.algorithms.expressions import Expression, Matrix, Vector, basis_vector
+from sweep import names
+from sweep.algorithms import limits, scalars
+from sweep.algorithms.expressions import Form, Vector
+from sweep.algorithms.functions import Declaration
+from sweep.algorithms.scalars import Scalar
+from sweep.algorithms.system import System
 from sweep.errors import InputError
 
-Recurrence: TypeAlias = Callable[..., Vector | tuple[Vector, ...]]
+# From the states and the parameters, to the next states and the measure or its name.
+Recurrence: TypeAlias = Callable[[Sequence[Vector], Mapping[str, Scalar]], tuple[Any, Any]]
 Tunings: TypeAlias = Mapping[str, Mapping[str, str]]
 
+CONSTANTS = ("kappa", "m", "L")
+MEASURES = ("distance", "gradient_norm", "function_gap")
 
-@dataclass(frozen=True)
-class Function:
-    """A function that a method may call an oracle of."""
-
-    name: str
-
-
-f = Function("f")
-"""The objective: m-strongly convex and L-smooth."""
-
-Oracle: TypeAlias = Callable[[Function, Any], Any]
-_oracle: ContextVar[Oracle] = ContextVar("oracle")
+# A parameter becomes a variable of a store, a column of a table and a key of [axes].
+_RESERVED = (
+    *("pi", "rho", "rho_lower", "rho_quadratic", "rho_bound", "status", "cell", "certificate"),
+    *("certificates", "designs", "proof", "effort", "algorithm", "analysis", "axes", "store"),
+    *("tuning", "tolerance", "solver", "tile", "history", "compare", "cluster", "functions"),
+)
 
 
-def grad(function: Function, point: Vector) -> Vector:
-    """The gradient of `function` at `point`, from whoever is taking the step."""
-    gradient: Vector = _oracle.get()(function, point)
-    return gradient
-
-
-@dataclass(frozen=True)
-class System:
-    """ξ⁺ = Aξ + Bg, where g holds the gradients at y = Cξ + Dg. The iterate is x = Eξ."""
-
-    name: str
-    parameters: tuple[str, ...]
-    states: tuple[str, ...]
-    gradients: tuple[str, ...]
-    A: Matrix
-    B: Matrix
-    C: Matrix
-    D: Matrix
-    E: tuple[Expression, ...]
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Algorithm:
-    """A method: its recurrence, and named formulas in kappa, m and L for its parameters."""
+    """A method, for `rate`, `design`, `simulate`, or the key `algorithm` of a config."""
 
-    recurrence: Recurrence
+    name: str
+    description: str
     states: tuple[str, ...]
-    iterate: str = "x"
-    tunings: Tunings = field(default_factory=dict)
+    parameters: tuple[str, ...]
+    recurrence: Recurrence
+    steps: tuple[str, ...]  # as they were written, where that is known
+    iterate: str | None = None
+    tunings: Tunings = field(default_factory=dict)  # formulas, by name and parameter
+    defaults: Mapping[str, float] = field(default_factory=dict)
+    counts: tuple[str, ...] = ()  # the parameters that are whole numbers
+    functions: Mapping[str, Declaration] = field(default_factory=dict)  # in place of its own
+    source: str | Mapping[str, Any] | None = None  # the built-in name or the table that gives it
 
-    @property
-    def name(self) -> str:
-        return self.recurrence.__name__
-
-    @property
-    def description(self) -> str:
-        return inspect.getdoc(self.recurrence) or ""
-
-    @cached_property
-    def parameters(self) -> tuple[str, ...]:
-        return tuple(inspect.getfullargspec(self.recurrence).kwonlyargs)
-
-    @property
-    def steps(self) -> tuple[str, ...]:
-        """The recurrence as it was written, with its return value as an assignment."""
-        (definition,) = ast.parse(textwrap.dedent(inspect.getsource(self.recurrence))).body
-        steps = []
-        for statement in ast.iter_child_nodes(definition):
-            if isinstance(statement, ast.Assign):
-                steps.append(ast.unparse(statement))
-            elif isinstance(statement, ast.Return) and statement.value:
-                value = statement.value
-                updates = value.elts if isinstance(value, ast.Tuple) else [value]
-                steps.append(f"{', '.join(self.states)} = {', '.join(map(ast.unparse, updates))}")
-        return tuple(steps)
-
-    def step(
-        self, states: Sequence[Any], parameters: Mapping[str, Any], oracle: Oracle
-    ) -> tuple[Any, ...]:
-        """The next states. Arrays and numbers run the method, and symbols trace it."""
-        token = _oracle.set(oracle)
-        try:
-            result = self.recurrence(
-                *states, **{name: parameters[name] for name in self.parameters}
-            )
-        finally:
-            _oracle.reset(token)
-        updated = result if isinstance(result, tuple) else (result,)
-        if len(updated) != len(self.states):
-            raise InputError(f"{self.name} must return a new value for each of its states.")
-        return updated
+    def __post_init__(self) -> None:
+        for what, listed, most in (
+            ("states", self.states, limits.STATES),
+            ("parameters", self.parameters, limits.PARAMETERS),
+        ):
+            if len(listed) > most:
+                raise InputError(f"{self.name} has {len(listed)} {what}, over the limit of {most}.")
+        if not self.states:
+            raise InputError(f"{self.name} has no states. List what it carries between steps.")
+        taken = list(CONSTANTS)
+        for name in (*self.states, *self.parameters):
+            reserved = _RESERVED if name in self.parameters else ()
+            if names.find(names.identifier(name, "a state or parameter"), [*taken, *reserved]):
+                raise InputError(
+                    f"{self.name} cannot use the name {name}, which is taken. Letter case is "
+                    "ignored. Choose another."
+                )
+            taken.append(name)
+        if self.iterate is not None:
+            names.choose(self.iterate, self.states, "state for the iterate")
+        for listed in (*map(tuple, self.tunings.values()), tuple(self.defaults), self.counts):
+            if strangers := [name for name in listed if name not in self.parameters]:
+                raise InputError(f"{self.name} has no parameter {names.quote(strangers[0])}.")
 
     @cached_property
     def system(self) -> System:
-        """One step on symbolic vectors and parameters, read off as matrices."""
-        from sympy import Symbol
+        from sweep.algorithms.tracing import trace  # it needs sympy, which is slow to load
 
-        calls: list[tuple[str, Vector]] = []
+        return trace(self)
 
-        def oracle(function: Function, point: Vector) -> Vector:
-            calls.append((f"∇{function.name}[{len(calls)}]", point))
-            return basis_vector(calls[-1][0])
+    def on(self, functions: Mapping[str, Declaration]) -> Algorithm:
+        """For other classes of its functions, whose constants may bring further parameters."""
+        parameters = list(self.parameters)
+        for name in (name for each in functions.values() for name in each.uses):
+            if not names.find(name, [*CONSTANTS, *parameters]):
+                parameters.append(names.spelt_out(name))
+        return replace(self, functions=functions, parameters=tuple(parameters))
 
-        symbols = {name: Symbol(name) for name in self.parameters}
-        updated = self.step(list(map(basis_vector, self.states)), symbols, oracle)
-        gradients = tuple(name for name, _ in calls)
-        return System(
-            self.name,
-            self.parameters,
-            self.states,
-            gradients,
-            A=tuple(state.row(self.states) for state in updated),
-            B=tuple(state.row(gradients) for state in updated),
-            C=tuple(point.row(self.states) for _, point in calls),
-            D=tuple(point.row(gradients) for _, point in calls),
-            E=basis_vector(self.iterate).row(self.states),
-        )
+    def __repr__(self) -> str:
+        from sweep.algorithms.tables import steps_of
+
+        return "\n  ".join([f"{self.name}:", *(self.steps or steps_of(self.system))])
 
 
 def algorithm(
-    *, states: tuple[str, ...], iterate: str = "x", tunings: Tunings | None = None
-) -> Callable[[Recurrence], Algorithm]:
-    """Declare a function from states to next states. Its keyword arguments are the parameters."""
-    return lambda recurrence: Algorithm(recurrence, states, iterate, tunings or {})
+    *,
+    states: Sequence[str],
+    iterate: str | None = None,
+    measure: str | Callable[..., Form] = "distance",
+    tunings: Tunings | None = None,
+    counts: Sequence[str] = (),
+) -> Callable[[Callable[..., Vector | tuple[Vector, ...]]], Algorithm]:
+    """Declare a function from states to next states. Its keyword arguments are the parameters.
+
+    Those named kappa, m or L receive the constants of the class. `measure` is "distance",
+    "gradient_norm", "function_gap", or a function of the states. `counts` names the parameters
+    that must be whole numbers.
+    """
+    listed = (states,) if isinstance(states, str) else tuple(states)
+    chosen = measure if callable(measure) else names.choose(measure, MEASURES, "measure")
+
+    def declare(function: Callable[..., Any]) -> Algorithm:
+        keywords = _keywords(function, len(listed))
+
+        def recurrence(vectors: Sequence[Vector], values: Mapping[str, Scalar]) -> tuple[Any, Any]:
+            known = {**scalars.constants(), **values}
+
+            def run(called: Callable[..., Any]) -> Any:
+                wanted = _keywords(called, len(listed))
+                return called(*vectors, **{k: known[names.spelt_out(k)] for k in wanted})
+
+            return run(function), run(chosen) if callable(chosen) else chosen
+
+        own = {
+            names.spelt_out(k): v
+            for k, v in keywords.items()
+            if names.spelt_out(k) not in CONSTANTS
+        }
+        return Algorithm(
+            getattr(function, "__name__", "custom"),
+            inspect.getdoc(function) or "",
+            tuple(map(names.spelt_out, listed)),
+            tuple(own),
+            recurrence,
+            _steps(function, listed),
+            iterate,
+            {name: {k: str(v) for k, v in each.items()} for name, each in (tunings or {}).items()},
+            {k: float(v.default) for k, v in own.items() if v.default is not v.empty},
+            tuple(counts),
+        )
+
+    return declare
+
+
+def _keywords(function: Callable[..., Any], states: int) -> dict[str, inspect.Parameter]:
+    return dict(list(inspect.signature(function).parameters.items())[states:])
+
+
+def _steps(function: Callable[..., Any], states: Sequence[str]) -> tuple[str, ...]:
+    """The recurrence as it was written, with its return value as an assignment."""
+    try:
+        definition = ast.parse(textwrap.dedent(inspect.getsource(function))).body[0]
+    except (OSError, TypeError, SyntaxError, IndexError):  # as at an interactive prompt
+        return ()
+    steps = []
+    for statement in getattr(definition, "body", ())[bool(function.__doc__) :]:
+        if isinstance(statement, ast.Return) and (value := statement.value):
+            updates = value.elts if isinstance(value, ast.Tuple) else [value]
+            steps.append(f"{', '.join(states)} = {', '.join(map(ast.unparse, updates))}")
+        else:
+            steps.append(ast.unparse(statement))
+    return tuple(steps)

@@ -1,30 +1,67 @@
 """The analyses by name. Each is a module of this folder."""
 
-from collections.abc import Mapping
-from functools import cache
+from __future__ import annotations
+
+from functools import lru_cache
 from importlib import import_module
-from typing import Any, Protocol, cast
+from typing import TYPE_CHECKING, Protocol, cast
 
-from sweep.algorithms.language import Algorithm, System
-from sweep.analyses.family import Family, Floats
-from sweep.names import choose
+from sweep import names
+from sweep.algorithms import limits
+from sweep.algorithms.language import Algorithm
+from sweep.algorithms.system import System
+from sweep.errors import InputError
 
-ANALYSES = ("fazlyab",)
+if TYPE_CHECKING:  # they need numpy, and `sweep --help` does not
+    from sweep.analyses.evidence import Evidence, Opening, Paragraph
+    from sweep.analyses.family import Family
+
+ANALYSES = ("fazlyab", "interpolation")
+WITH_HISTORY = ("interpolation",)
+DEFAULT_HISTORY = 1
 
 
 class Analysis(Protocol):
-    def family(self, system: System) -> Family: ...
+    def objection(self, system: System, history: int) -> str | None:
+        """Why it does not apply, as a sentence without its full stop."""
 
-    def distance_bound(
-        self, system: System, certificate: Mapping[str, Any], m: float, states: Floats, gap: float
-    ) -> float: ...
+    def family(self, system: System, history: int) -> Family: ...
+
+    def explain(self, system: System, evidence: Evidence) -> list[Paragraph]: ...
+
+    def distance_bound(self, system: System, evidence: Evidence, opening: Opening) -> float:
+        """C such that the iterate's root mean square error is at most C ρ^k, or else NaN."""
 
 
 def analysis_named(name: str) -> Analysis:
     # Imported here because the theorems need sympy, which is slow to load.
-    return cast(Analysis, import_module(f"sweep.analyses.{choose(name, ANALYSES, 'analysis')}"))
+    return cast(Analysis, import_module(f"sweep.analyses.{name}"))
 
 
-@cache
-def family_of(algorithm: Algorithm, analysis: str) -> Family:
-    return analysis_named(analysis).family(algorithm.system)
+def history_given(value: object) -> int:
+    if isinstance(value, bool) or value not in range(limits.HISTORY + 1):
+        raise InputError(
+            f"history is {names.quote(value)}. Give a whole number from 0 to the limit of "
+            f"{limits.HISTORY}."
+        )
+    return int(cast(int, value))
+
+
+def analyses_for(algorithm: Algorithm, analysis: str | None, history: int) -> list[str]:
+    """The one that is named, or else all that apply."""
+    wanted = ANALYSES if analysis is None else (names.choose(analysis, ANALYSES, "analysis"),)
+
+    def objection(name: str) -> str | None:
+        return analysis_named(name).objection(algorithm.system, history)
+
+    if applying := [name for name in wanted if not objection(name)]:
+        return applying
+    others = [f'"{name}"' for name in ANALYSES if not objection(name)]
+    remedy = f" Use the analysis {names.join(others, 'or')}." if others else ""
+    raise InputError(f"{objection(wanted[-1])}.{remedy}")
+
+
+@lru_cache(maxsize=64)
+def family_of(algorithm: Algorithm, analysis: str, history: int = DEFAULT_HISTORY) -> Family:
+    (name,) = analyses_for(algorithm, analysis, history)
+    return analysis_named(name).family(algorithm.system, history)

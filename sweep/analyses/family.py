@@ -7,39 +7,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from math import prod
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sweep.analyses.circuits import Circuit
+
 Floats: TypeAlias = NDArray[np.float64]
-
-
-class Term(NamedTuple):
-    entry: int  # flat index in the array of polynomials
-    exponents: tuple[int, ...]
-    coefficient: Fraction
-
-
-@dataclass(frozen=True)
-class Polynomials:
-    """An array of polynomials with rational coefficients."""
-
-    shape: tuple[int, ...]
-    terms: tuple[Term, ...]
-
-    def __call__(self, values: Floats) -> Floats:
-        """Evaluate at values[symbol, cell], giving an array [*shape, cell] of the same type."""
-        number = values.dtype.type
-        result = np.zeros((prod(self.shape), values.shape[1]), dtype=number)
-        for entry, exponents, coefficient in self.terms:
-            term = np.full(values.shape[1], number(coefficient.numerator) / coefficient.denominator)
-            for value, exponent in zip(values, exponents, strict=True):
-                for _ in range(exponent):
-                    term *= value
-            result[entry] += term
-        return result.reshape(*self.shape, values.shape[1])
 
 
 @dataclass(frozen=True)
@@ -100,11 +75,28 @@ class Field:
 
 
 @dataclass(frozen=True)
+class Loop:
+    """The method on linear members of its classes. See analyses.quadratics.
+
+    Beyond the family's symbols, `matrix` and `conditions` take a slope for each function, and for
+    each noise the multiple of its gradient that it is.
+    """
+
+    matrix: Circuit  # [state, state]: one step, less the identity
+    regions: Circuit  # [function, 3]: least real part, greatest modulus and cocoercivity of a slope
+    rotates: tuple[bool, ...]  # for each function, whether its slope may be complex
+    variances: Circuit  # [noise]
+    conditions: tuple[Circuit, ...]  # matrices that are semidefinite where the slopes are allowed
+    samples: int  # of each slope
+    sees_flat: bool  # whether slopes that are all zero count
+
+
+@dataclass(frozen=True)
 class Family:
     """x certifies ρ when every block of (pencil[0] + ρ² pencil[1]) x is positive semidefinite,
-    and at least one of the `definite` blocks is positive definite.
+    and at least one of the `definite` blocks is positive definite. If none is named, all must be.
 
-    The polynomials' symbols are the parameters, then m and L. Rows list each block's lower
+    The circuits' inputs are the parameters, then m and L. Rows list each block's lower
     triangle, row by row.
     """
 
@@ -112,9 +104,9 @@ class Family:
     blocks: tuple[int, ...]  # the order of each block
     definite: tuple[int, ...]
     fields: tuple[Field, ...]
-    pencil: Polynomials  # [power of ρ², row, unknown]
-    scale: Polynomials  # [row]: a positive definite guess at the dual, where solvers start
-    characteristic: Polynomials  # [sample, k]: see analyses.quadratics
+    pencil: Circuit  # [power of ρ², row, unknown]
+    scale: Circuit  # [row]: a positive definite guess at the dual, where solvers start
+    loop: Loop
 
     @property
     def unknowns(self) -> int:

@@ -1,24 +1,25 @@
-"""Turn a theorem's symbolic matrices into the tables of an LMI family."""
+"""Turn a theorem's symbolic matrices into the circuits of an LMI family."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import reduce
+from functools import cache, reduce
 from itertools import chain
 
 import numpy as np
-from sympy import QQ, Dummy, Float, Integer, Rational, Symbol, field
-from sympy.polys.matrices import DomainMatrix
+from sympy import Add, Function, Integer, Mul, Symbol
 
-from sweep.algorithms.expressions import Expression, Matrix
-from sweep.algorithms.language import System
-from sweep.analyses.family import Family, Field, Polynomials, Term
-from sweep.errors import InputError
+from sweep.algorithms.expressions import Matrix
+from sweep.algorithms.scalars import Scalar, exact
+from sweep.algorithms.system import System
+from sweep.analyses import circuits
+from sweep.analyses.circuits import Circuit, Instruction
+from sweep.analyses.family import Family, Field, Loop
 
-# Dummies, so that no parameter of a method can take their names.
-m, L, rho2 = Dummy("m"), Dummy("L"), Dummy("rho2")
-
-_CURVATURE_SAMPLES = 17
+# No parameter has a space in its name.
+m, L, rho2 = Symbol("m"), Symbol("L"), Symbol("rho squared")
+root = Function("root")  # as `circuits.ROOT`
 
 
 @dataclass(frozen=True)
@@ -27,121 +28,161 @@ class Inequality:
 
     matrix: Matrix
     scale: Matrix
-    definite: bool = False  # one of the inequalities marked so must hold strictly
+    definite: bool = False  # see `Family`
 
 
-def unknown() -> Expression:
-    return Dummy()
+class Workbook:
+    """The unknowns of one family, and names for the coefficients that it uses many times."""
 
+    def __init__(self, system: System) -> None:
+        self.symbols = [*map(Symbol, system.parameters), m, L]
+        self._unknowns = 0
+        self._names: dict[Scalar, Scalar] = {}
 
-def symmetric_unknown(order: int) -> Matrix:
-    lower = [[unknown() for _ in range(i + 1)] for i in range(order)]
-    return tuple(tuple(lower[max(i, j)][min(i, j)] for j in range(order)) for i in range(order))
+    def unknown(self) -> Scalar:
+        self._unknowns += 1
+        return Symbol(f"unknown {self._unknowns}")
 
+    def symmetric_unknown(self, order: int) -> Matrix:
+        lower = [[self.unknown() for _ in range(i + 1)] for i in range(order)]
+        return tuple(tuple(lower[max(i, j)][min(i, j)] for j in range(order)) for i in range(order))
 
-def build_family(
-    system: System,
-    certificate: Mapping[str, Expression | Matrix],
-    inequalities: Sequence[Inequality],
-) -> Family:
-    """The family of `inequalities`, which are linear in the unknowns that `certificate` names."""
-    parts = {name: np.array(part, dtype=object) for name, part in certificate.items()}
-    unknowns = list(dict.fromkeys(chain.from_iterable(part.flat for part in parts.values())))
-    symbols = _symbols(system)
-    rows = []
-    for inequality in inequalities:
-        rows += _clear_denominators(system, _lower(inequality.matrix), [rho2, *unknowns])
+    def let(self, value: Scalar) -> Scalar:
+        """A symbol for it, which keeps expressions shallow however long the history."""
+        factor, rest = exact(value).as_coeff_Mul()
+        if rest.is_Atom:
+            return value
+        if rest.could_extract_minus_sign():
+            factor, rest = -factor, -rest
+        return factor * self._names.setdefault(rest, Symbol(f"named {len(self._names):05}"))
 
-    terms = []
-    for row, polynomial in enumerate(rows):
-        for exponents, coefficient in polynomial.terms():
-            power, *which = exponents[len(symbols) :]
-            if power > 1 or sum(which) != 1:
-                raise ValueError("an LMI must be linear in its unknowns and affine in rho²")
-            entry = (power * len(rows) + row) * len(unknowns) + which.index(1)
-            terms.append(Term(entry, exponents[: len(symbols)], _fraction(coefficient)))
+    def circuit(self, array: object, more: Sequence[Scalar] = ()) -> Circuit:
+        """Its inputs are the parameters, m, L, and then `more`."""
+        table = np.array(array, dtype=object)
+        return self._compile(table.shape, enumerate(table.flat), [*self.symbols, *more])
 
-    scale = [entry for inequality in inequalities for entry in _lower(inequality.scale)]
-    return Family(
-        parameters=system.parameters,
-        blocks=tuple(len(inequality.matrix) for inequality in inequalities),
-        definite=tuple(i for i, inequality in enumerate(inequalities) if inequality.definite),
-        fields=tuple(
-            Field(name, part.shape, tuple(map(unknowns.index, part.flat)))
-            for name, part in parts.items()
-        ),
-        pencil=Polynomials((2, len(rows), len(unknowns)), tuple(sorted(terms))),
-        scale=_table((len(rows),), _clear_denominators(system, scale)),
-        characteristic=_characteristic(system),
-    )
-
-
-def has_fixed_point(system: System) -> bool:
-    """Whether some ξ has Aξ = ξ and puts the iterate and every oracle call at the minimiser."""
-    domain = QQ.frac_field(*_symbols(system))
-    equations = [[*row, 0] for row in _minus_identity(system.A)]
-    equations += [[*row, 1] for row in (*system.C, system.E)]
-    rows = [[domain.from_sympy(_exact(entry)) for entry in row] for row in equations]
-    augmented = DomainMatrix(rows, (len(rows), len(rows[0])), domain)
-    return bool(augmented.rank() == augmented[:, :-1].rank())
-
-
-def _characteristic(system: System) -> Polynomials:
-    """The characteristic polynomial of A + qBC − I, for curvatures q from m to L."""
-    order = len(system.states)
-    # Up to order two, stability is a convex condition on q, so the ends decide it.
-    samples = 2 if order <= 2 else _CURVATURE_SAMPLES
-    (C,) = system.C
-    coefficients = []
-    for sample in range(samples):
-        q = m + (L - m) * Rational(sample, samples - 1)
-        loop = tuple(
-            tuple(a + q * b * c for a, c in zip(row, C, strict=True))
-            for row, (b,) in zip(system.A, system.B, strict=True)
+    def family(
+        self,
+        certificate: Mapping[str, object],
+        inequalities: Sequence[Inequality],
+        loop: Loop,
+    ) -> Family:
+        """Of `inequalities`, which are linear in the unknowns that `certificate` names."""
+        parts = {name: np.array(part, dtype=object) for name, part in certificate.items()}
+        parts = {name: part for name, part in parts.items() if part.size}
+        listed = dict.fromkeys(chain.from_iterable(part.flat for part in parts.values()))
+        unknowns = {symbol: j for j, symbol in enumerate(listed)}
+        rows = [exact(entry) for each in inequalities for entry in _lower(each.matrix)]
+        shape = 2, len(rows), len(unknowns)
+        entries = (
+            (int(np.ravel_multi_index((power, row, unknowns[unknown]), shape)), coefficient)
+            for row, entry in enumerate(rows)
+            for (power, unknown), coefficient in _split(entry).items()
+            if coefficient != 0
         )
-        domain = QQ.poly_ring(*_symbols(system))
-        rows = [[domain.from_sympy(_exact(e)) for e in row] for row in _minus_identity(loop)]
-        coefficients += DomainMatrix(rows, (order, order), domain).charpoly()[1:]
-    return _table((samples, order), coefficients)
+        return Family(
+            parameters=tuple(map(str, self.symbols[:-2])),
+            blocks=tuple(len(each.matrix) for each in inequalities),
+            definite=tuple(i for i, each in enumerate(inequalities) if each.definite),
+            fields=tuple(
+                Field(name, part.shape, tuple(unknowns[symbol] for symbol in part.flat))
+                for name, part in parts.items()
+            ),
+            pencil=self._compile(shape, sorted(entries, key=lambda pair: pair[0]), self.symbols),
+            scale=self.circuit([entry for each in inequalities for entry in _lower(each.scale)]),
+            loop=loop,
+        )
+
+    def _compile(
+        self,
+        shape: tuple[int, ...],
+        entries: Iterable[tuple[int, Scalar]],
+        inputs: Sequence[Scalar],
+    ) -> Circuit:
+        meanings = {name: value for value, name in self._names.items()}
+        constants: dict[Fraction, int] = {}
+        instructions: dict[Instruction, int] = {}
+
+        # Until their number is known, constants have the registers below zero.
+        def emit(operation: int, a: int, b: int) -> int:
+            a, b = sorted((a, b)) if operation in (circuits.ADD, circuits.MULTIPLY) else (a, b)
+            return instructions.setdefault(
+                Instruction(operation, a, b), len(inputs) + len(instructions)
+            )
+
+        def product(registers: Iterable[int]) -> int:
+            return reduce(lambda a, b: emit(circuits.MULTIPLY, a, b), registers)
+
+        @cache
+        def register(value: Scalar) -> int:
+            if value.is_Rational:
+                return -1 - constants.setdefault(Fraction(value.p, value.q), len(constants))
+            if value.is_Symbol:
+                return register(meanings[value]) if value in meanings else inputs.index(value)
+            if value.is_Mul:
+                return product(map(register, reversed(value.args)))  # the number comes last
+            if value.is_Pow:
+                base = register(value.base)
+                base = emit(circuits.INVERT, base, base) if value.exp < 0 else base
+                return product([base] * abs(int(value.exp)))
+            if not value.is_Add:
+                return emit(circuits.ROOT, argument := register(value.args[0]), argument)
+            first, *rest = sorted(value.args, key=lambda term: bool(term.as_coeff_Mul()[0] < 0))
+            total = register(first)
+            for term in rest:
+                if term.as_coeff_Mul()[0] < 0:
+                    total = emit(circuits.SUBTRACT, total, register(-term))
+                else:
+                    total = emit(circuits.ADD, total, register(term))
+            return total
+
+        outputs = [(entry, register(exact(value))) for entry, value in entries if value != 0]
+
+        def final(r: int) -> int:
+            return len(inputs) - 1 - r if r < 0 else r + len(constants) * (r >= len(inputs))
+
+        return Circuit(
+            len(inputs),
+            tuple(constants),
+            tuple(Instruction(operation, final(a), final(b)) for operation, a, b in instructions),
+            shape,
+            tuple((entry, final(r)) for entry, r in outputs),
+        )
 
 
-def _clear_denominators(
-    system: System, entries: Iterable[Expression], more: Sequence[Expression] = ()
-) -> list[Expression]:
-    """The entries as polynomials, times one common factor that is positive wherever m, L > 0."""
-    fractions, *_ = field([*_symbols(system), *more], QQ)
-    ratios = [fractions.from_expr(_exact(entry)) for entry in entries]
-    common = reduce(lambda a, b: a.lcm(b), (ratio.denom.monic() for ratio in ratios))
-    if not common.as_expr().free_symbols <= {m, L} or min(common.coeffs()) < 0:
-        raise InputError(f"{system.name} divides by a parameter. Its steps must be polynomial.")
-    return [(ratio.numer * common).exquo(ratio.denom) for ratio in ratios]
+def _split(value: Scalar) -> dict[tuple[int, Scalar | None], Scalar]:
+    """The coefficient of each power of ρ² times each unknown, with nothing else multiplied out."""
+    if value == rho2:
+        return {(1, None): Integer(1)}
+    if value.is_Symbol and value.name.startswith("unknown "):
+        return {(0, value): Integer(1)}
+    if not (value.is_Add or value.is_Mul):
+        return {(0, None): value}
+    parts = list(map(_split, value.args))
+    if all(part.keys() == {(0, None)} for part in parts):
+        return {(0, None): value}
+    terms = defaultdict(list)
+    if value.is_Add:
+        for key, coefficient in chain.from_iterable(part.items() for part in parts):
+            terms[key].append(coefficient)
+    else:
+        products: list[tuple[int, Scalar | None, list[Scalar]]] = [(0, None, [])]
+        for part in parts:
+            products = [
+                (power + more, _either(unknown, other), [*factors, factor])
+                for power, unknown, factors in products
+                for (more, other), factor in part.items()
+            ]
+        for power, unknown, factors in products:
+            terms[power, unknown].append(Mul(*factors))
+    return {key: Add(*coefficients) for key, coefficients in terms.items()}
 
 
-def _table(shape: tuple[int, ...], polynomials: Iterable[Expression]) -> Polynomials:
-    terms = (
-        Term(entry, exponents, _fraction(coefficient))
-        for entry, polynomial in enumerate(polynomials)
-        for exponents, coefficient in polynomial.terms()
-    )
-    return Polynomials(shape, tuple(sorted(terms)))
+def _either(a: Scalar | None, b: Scalar | None) -> Scalar | None:
+    if a is not None and b is not None:
+        raise ValueError("an LMI must be linear in its unknowns")
+    return b if a is None else a
 
 
-def _symbols(system: System) -> list[Expression]:
-    return [*map(Symbol, system.parameters), m, L]
-
-
-def _exact(entry: Expression) -> Expression:
-    expression = Integer(0) + entry
-    return expression.xreplace({number: Rational(number) for number in expression.atoms(Float)})
-
-
-def _fraction(coefficient: Expression) -> Fraction:
-    return Fraction(int(coefficient.numerator), int(coefficient.denominator))
-
-
-def _lower(matrix: Matrix) -> list[Expression]:
+def _lower(matrix: Matrix) -> list[Scalar]:
     return [entry for i, row in enumerate(matrix) for entry in row[: i + 1]]
-
-
-def _minus_identity(matrix: Matrix) -> Matrix:
-    return tuple(tuple(e - int(i == j) for j, e in enumerate(row)) for i, row in enumerate(matrix))

@@ -10,11 +10,14 @@ from sweep.results.designs import Comparison, Designs
 if TYPE_CHECKING:
     import distributed
 
+    from sweep.plan.methods import Given
+
 
 def design(
-    algorithm: str,
+    algorithm: Given,
     *,
     analysis: str | None = None,
+    history: int | None = None,
     tuning: str | None = None,
     method: str | None = None,
     gap: float = 1e-5,
@@ -39,7 +42,9 @@ def design(
 
     settings = settings_for(method, gap, order, scalarization, solver, time_limit)
     where = workers, scheduler, client
-    return designs.design_box(algorithm, parameters, analysis, tuning, settings, where, progress)
+    return designs.design_box(
+        algorithm, parameters, analysis, history, tuning, settings, where, progress
+    )
 
 
 def compare(

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import sweep
-from sweep.cli import options
+from sweep.cli import options, points
 from sweep.report import designs, documents
 
 _gap = click.option(
@@ -22,7 +22,10 @@ _proof = click.option("--proof", is_flag=True, help="With --json, include each b
 @click.argument("assignments", nargs=-1, metavar="NAME=VALUE or NAME=LOW:HIGH...")
 @options.tuning
 @click.option("--analysis", metavar="NAME", help="[default: the first that applies]")
-@click.option("--method", metavar="NAME", help="sos (default), or paper.")
+@points.history
+@click.option(
+    "--method", metavar="NAME", help="sos, paper or search [default: sos where it applies]."
+)
 @_gap
 @click.option("--order", type=int, metavar="N", help="Of the relaxation: half its degree.")
 @click.option(
@@ -40,6 +43,7 @@ def design(
     algorithm: str,
     assignments: tuple[str, ...],
     analysis: str | None,
+    history: int | None,
     tuning: str | None,
     workers: int | None,
     scheduler: str | None,
@@ -57,7 +61,9 @@ def design(
     from sweep.plan.briefs import settings_for
 
     given, where = options.assigned(assignments), (workers, scheduler, None)
-    result = design_box(algorithm, given, analysis, tuning, settings_for(**settings), where, True)
+    result = design_box(
+        algorithm, given, analysis, history, tuning, settings_for(**settings), where, True
+    )
     click.echo(documents.to_json(result, proof) if as_json else designs.describe_designs(result))
     exit_if_interrupted(result)
 

@@ -9,29 +9,45 @@ from sweep.cli import options
 from sweep.cli.options import assigned
 from sweep.report import documents, tables
 
+history = click.option("--history", type=int, metavar="H", help="For interpolation [default: 1].")
+
 
 @click.command()
 @click.argument("algorithm")
 @options.assignments
 @options.tuning
 @options.analysis
+@history
 @click.option(
     "--solver", metavar="NAME", default="native", help="native (default), scs or clarabel."
 )
 @click.option("--tolerance", type=float, default=1e-6, show_default=True, help="Bracket width.")
+@click.option("--explain", is_flag=True, help="Write out the matrices and each proof.")
+@click.option("--latex", is_flag=True, help="Explain in LaTeX.")
 @options.as_json
-def rate(algorithm: str, assignments: tuple[str, ...], as_json: bool, **settings: Any) -> None:
+def rate(
+    algorithm: str,
+    assignments: tuple[str, ...],
+    tuning: str | None,
+    history: int | None,
+    explain: bool,
+    latex: bool,
+    as_json: bool,
+    **settings: Any,
+) -> None:
     """Certify one point.
 
-    Give kappa, or m and L, and the method's parameters, as numbers or formulas:
+    ALGORITHM is a built-in name, or a config that defines one. Give kappa, or m and L,
+    and the method's parameters, as numbers or formulas:
 
     \b
       sweep rate nesterov kappa=10 h=1 beta=0.5
       sweep rate gradient m=2 L=20 --tuning optimal
     """
-    from sweep.operations.point import rate_at
+    from sweep.operations.point import Point, rate_at
 
-    result = rate_at(algorithm, assigned(assignments), **settings)
+    point = Point.given(algorithm, assigned(assignments), tuning, history)
+    result = rate_at(point, explain="latex" if latex else explain, **settings)
     click.echo(documents.to_json(result) if as_json else tables.describe_rate(result))
 
 
@@ -48,6 +64,7 @@ def algorithms(as_json: bool) -> None:
 @options.assignments
 @options.tuning
 @options.analysis
+@history
 @click.option("--steps", type=int, metavar="N", help="[default: enough for eight digits]")
 @options.seed
 @click.option("-o", "--output", metavar="FILE", help="Save a figure: .png, .svg or .pdf.")
@@ -56,6 +73,7 @@ def simulate(
     algorithm: str,
     assignments: tuple[str, ...],
     analysis: str | None,
+    history: int | None,
     tuning: str | None,
     as_json: bool,
     **settings: Any,
@@ -65,13 +83,14 @@ def simulate(
     \b
       sweep simulate nesterov kappa=100 --tuning standard -o runs.png
     """
-    from sweep.operations.point import rate_at
+    from sweep.operations.point import Point, rate_at
 
-    certified = rate_at(algorithm, assigned(assignments), analysis, tuning)
+    point = Point.given(algorithm, assigned(assignments), tuning, history)
+    certified = rate_at(point, analysis)
 
     from sweep.operations import simulations
 
-    result = simulations.simulate(certified, **settings)
+    result = simulations.simulate(point, certified, **settings)
     click.echo(documents.to_json(result) if as_json else tables.describe_simulation(result))
 
 

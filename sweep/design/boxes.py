@@ -58,4 +58,7 @@ class Brief:
         return self.low | dict(zip(self.free, map(float, point), strict=True))
 
     def points(self, point: Floats) -> Points:
-        return Points.of(self.family.parameters, self.parameters(point))
+        """At one point, or at point[parameter, cell]."""
+        return Points.of(
+            self.family.parameters, {**self.low, **dict(zip(self.free, point, strict=True))}
+        )

@@ -33,6 +33,7 @@ class _Task:
 
 
 def check(brief: Brief, settings: Settings) -> None:
+    instabilities(brief, brief.box, 0)
     check_size(brief, 2 * (settings.order or 1))
 
 

@@ -13,10 +13,12 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from sympy.polys.matrices import DomainMatrix
 
 from sweep.analyses.family import Family
 from sweep.design.boxes import Box, Brief
-from sweep.design.polynomials import Polynomial, Table, on_box, rational, table_of
+from sweep.design.outcomes import Unsuited
+from sweep.design.polynomials import Polynomial, Table, expanded, rational, symbols_on, table_of
 
 
 @dataclass(frozen=True)
@@ -39,16 +41,16 @@ class Duality:
 @cache
 def duality_of(family: Family) -> Duality:
     terms = defaultdict(list)
-    for entry, exponents, coefficient in family.pencil.terms:
+    for entry, register in family.pencil.outputs:
         power, row, unknown = map(int, np.unravel_index(entry, family.pencil.shape))
-        is_plain = not power and not any(exponents) and coefficient == 1
+        is_plain = not power and family.pencil.constant_in(register) == 1
         terms[row].append(unknown if is_plain else None)
     plain = {row: found[0] for row, found in terms.items() if found[1:] == [] and None not in found}
     blocks = list(family.layout())
     signs = [i for i, block in enumerate(blocks) if set(block.flat) <= plain.keys()]
     unknown_of = {int(row): int(plain[int(row)] or 0) for i in signs for row in blocks[i].flat}
     if sorted(unknown_of.values()) != list(range(family.unknowns)) or {*family.definite} - {*signs}:
-        raise ValueError("a bound needs every unknown to stand once in a sign block")
+        raise Unsuited("the LMI has unknowns of either sign")
     others = (block for i, block in enumerate(blocks) if i not in signs)
     return Duality(tuple(others), tuple(blocks[i] for i in signs), unknown_of)
 
@@ -56,7 +58,7 @@ def duality_of(family: Family) -> Duality:
 def adjoint(brief: Brief, box: Box, rho: float) -> Table:
     """The map from Z to W on a box: [row of W, row of Z]."""
     duality, square = duality_of(brief.family), rational(rho) ** 2
-    constant, slope = on_box(brief.family.pencil, brief, box)
+    constant, slope = expanded(brief.family.pencil, symbols_on(brief, box))
     z_rows, w_rows = duality.rows(duality.z_blocks), duality.rows(duality.w_blocks)
     entries = (
         (constant[z, unknown] + slope[z, unknown] * square) * -z_count / w_count
@@ -67,18 +69,30 @@ def adjoint(brief: Brief, box: Box, rho: float) -> Table:
 
 
 def instabilities(brief: Brief, box: Box, rho: float) -> list[Polynomial]:
-    """Polynomials that are positive only where the closed loop has a root beyond ρ."""
-    tests, z = [], rational(rho)
-    for coefficients in on_box(brief.family.characteristic, brief, box):
-        order = len(coefficients)
+    """Polynomials that are positive only where the closed loop has a root beyond ρ.
+
+    Their order is part of the format of a proof.
+    """
+    loop, symbols = brief.family.loop, symbols_on(brief, box)
+    if len(loop.rotates) > 1 or loop.rotates[0] or loop.conditions:
+        raise Unsuited("the method has a sum, an operator or constraints")
+    (least, most, _), ring = expanded(loop.regions, symbols)[0], symbols[0].ring
+    order, z, tests = loop.matrix.shape[0], rational(rho), []
+    for share in (0, 1, 0.5, 0.25, 0.75)[: 2 if order <= 2 else None]:
+        slope, no_noise = (
+            least + (most - least) * rational(share),
+            [ring.zero] * loop.variances.shape[0],
+        )
+        move = expanded(loop.matrix, [*symbols, slope, *no_noise]).tolist()
+        coefficients = DomainMatrix(move, (order, order), ring.to_domain()).charpoly()
         right, left, product = (_characteristic(coefficients, at) for at in (z, -z, 0 * z))
         # A real root above ρ, one below −ρ, or roots whose product is too large either way.
         tests += [-right, -left * (-1) ** order, product - z**order, -product - z**order]
     return tests
 
 
-def _characteristic(coefficients: Table, z: object) -> Polynomial:
-    value = coefficients[0].ring.one
+def _characteristic(coefficients: list[Polynomial], z: object) -> Polynomial:
+    value = coefficients[0].ring.zero
     for coefficient in coefficients:  # they are of powers of z − 1
         value = value * z - value + coefficient
     return value

@@ -1,6 +1,7 @@
 """One design, from its brief to its result. Nothing is reported that has not passed a check."""
 
 import time
+from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
 from typing import Protocol, cast
@@ -9,6 +10,7 @@ import numpy as np
 
 from sweep.analyses.family import Points
 from sweep.design.boxes import Brief
+from sweep.design.conditions import duality_of
 from sweep.design.outcomes import DEFAULT_GAP, METHODS, Outcome, Settings, Stop
 from sweep.design.polish import rates_at
 from sweep.design.proofs import proves
@@ -33,8 +35,14 @@ def method_for(brief: Brief, settings: Settings) -> str:
     if max(map(abs, (*brief.box.low, *brief.box.high))) > _LARGEST_END:
         raise InputError(f"the box reaches beyond the limit of ±{_LARGEST_END:g}. Make it smaller.")
     name = settings.method or "sos"
-    _method(name).check(brief, settings)
-    return name
+    if (settings.method, settings.order, settings.solver) != (None, None, None):
+        _method(name).check(brief, settings)
+        return name
+    with suppress(InputError):
+        if len(duality_of(brief.family).z_blocks) == 1:  # with more, programs are slow and loose
+            _method(name).check(brief, settings)
+            return name
+    return "search"
 
 
 def not_begun(brief: Brief) -> Design:

@@ -6,12 +6,20 @@ from typing import TypeAlias
 
 from sweep.analyses.family import Floats
 from sweep.design.steps import Proof
+from sweep.errors import InputError
 
 DEFAULT_GAP = 1e-5
-METHODS = {"sos": "branching", "paper": "paper"}  # and the module of each
+METHODS = {"sos": "branching", "paper": "paper", "search": "search"}  # and the module of each
 SCALARIZATIONS = ("trace_det", "minors", "charpoly", "matrix")
 
 Stop: TypeAlias = Callable[[], bool]  # asked between steps: true once the design must end
+
+
+class Unsuited(InputError):
+    """A family that SOS programs cannot state."""
+
+    def __str__(self) -> str:
+        return f'{self.args[0]}, so no SOS program states it. Use the method "search".'
 
 
 @dataclass(frozen=True)

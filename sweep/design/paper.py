@@ -15,10 +15,10 @@ from sympy.polys.matrices import DomainMatrix
 
 from sweep.design import branching
 from sweep.design.boxes import Brief
-from sweep.design.conditions import duality_of
+from sweep.design.conditions import duality_of, instabilities
 from sweep.design.outcomes import Outcome, Settings, Stop
 from sweep.design.polish import polish
-from sweep.design.polynomials import Polynomial, degree_of, on_box, ring_of
+from sweep.design.polynomials import Polynomial, degree_of, expanded, ring_of, symbols_on
 from sweep.design.sos import minimise
 from sweep.errors import InputError
 
@@ -60,6 +60,7 @@ _SCALARIZE: dict[str, Callable[[Matrix], list[Matrix]]] = {
 
 def check(brief: Brief, settings: Settings) -> None:
     _problem(brief, settings)
+    instabilities(brief, brief.box, 0)
 
 
 def design(brief: Brief, settings: Settings, stop: Stop) -> Outcome:
@@ -90,7 +91,7 @@ def _problem(brief: Brief, settings: Settings) -> tuple[Any, list[Matrix], int]:
     x.insert(first, ring.zero)
     x[first] = 1 - sum(x[j] for j in others)
 
-    constant, slope = on_box(family.pencil, brief, brief.box, ring)
+    constant, slope = expanded(family.pencil, symbols_on(brief, brief.box, ring))
     rows = [
         sum((constant[row, j] + slope[row, j] * square) * x[j] for j in range(family.unknowns))
         for row in range(family.rows)

@@ -8,7 +8,6 @@ from sweep.design.boxes import Brief
 from sweep.solvers.bisection import FINEST
 from sweep.solvers.rates import Rates, certify
 
-_RESTARTS = 8
 _SETTLED = 2e-8
 
 
@@ -16,13 +15,17 @@ def rates_at(brief: Brief, point: Floats) -> Rates:
     return certify(brief.family, brief.points(point), tolerance=FINEST, retry=False)
 
 
+def scores_of(brief: Brief, points: Floats, tolerance: float) -> Floats:
+    """The certified rates. Where there is none, 1 or more, falling towards the stable region."""
+    rates = certify(brief.family, brief.points(points), tolerance=tolerance, retry=False)
+    return np.where(rates.rho < 1, rates.rho, 1 + np.minimum(rates.rho_quadratic, 1e9))
+
+
 def rate_of(brief: Brief, point: Floats) -> float:
-    """The certified rate, or 1 or more where there is none."""
-    rates = rates_at(brief, point)
-    return float(np.nan_to_num(rates.rho[0], nan=max(1, min(rates.rho_quadratic[0], 1e9))))
+    return float(scores_of(brief, point, FINEST)[0])
 
 
-def polish(brief: Brief, point: Floats, reach: Floats) -> tuple[float, Floats]:
+def polish(brief: Brief, point: Floats, reach: Floats, restarts: int = 8) -> tuple[float, Floats]:
     """A nearby local minimum. `reach` is how far to look at first, along each parameter."""
     box, best = brief.box, rate_of(brief, point)
 
@@ -31,7 +34,7 @@ def polish(brief: Brief, point: Floats, reach: Floats) -> tuple[float, Floats]:
         return rate_of(brief, box.at(scaled)) + float(np.maximum(abs(scaled) - 1, 0).sum())
 
     # The rate has ridges, on which a simplex collapses. A fresh one gets going again.
-    for restart in range(_RESTARTS):
+    for restart in range(restarts):
         start = box.scaled(point)
         steps = np.diag(reach / box.widths * (-0.5) ** restart)
         options = {"initial_simplex": [start, *(start + steps)], "xatol": 1e-5, "fatol": _SETTLED}

@@ -1,6 +1,6 @@
 """An LMI family as exact polynomials in a design's free parameters, on sympy's rings."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cache
 from itertools import combinations_with_replacement
@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from sympy import QQ
 from sympy.polys.rings import PolyRing
 
-from sweep.analyses.family import Polynomials
+from sweep.analyses.circuits import Circuit
 from sweep.design.boxes import Box, Brief
+from sweep.design.outcomes import Unsuited
 
 Polynomial: TypeAlias = Any  # an element of a sympy ring over the rationals
 Table: TypeAlias = NDArray[np.object_]  # of polynomials
@@ -49,24 +50,29 @@ def table_of(polynomials: Iterable[Polynomial], shape: tuple[int, ...]) -> Table
     return table.reshape(shape)
 
 
-def on_box(polynomials: Polynomials, brief: Brief, box: Box, ring: Any = None) -> Table:
+def symbols_on(brief: Brief, box: Box, ring: Any = None) -> list[Polynomial]:
     """With the first variables of `ring` running over [−1, 1] as the parameters run over `box`."""
     ring = ring or ring_of(len(brief.free))
     symbols = [ring(rational(value)) for value in brief.points(np.array(box.low)).exact(0)]
     for name, t, low, high in zip(brief.free, ring.gens, box.low, box.high, strict=False):
         half = (rational(high) - rational(low)) / 2
         symbols[brief.family.parameters.index(name)] += (t + 1) * half
+    return symbols
 
-    monomials = {
-        exponents: prod(
-            (s**k for s, k in zip(symbols, exponents, strict=True) if k), start=ring.one
-        )
-        for exponents in {term.exponents for term in polynomials.terms}
-    }
-    entries = [ring.zero] * prod(polynomials.shape)
-    for entry, exponents, coefficient in polynomials.terms:
-        entries[entry] = entries[entry] + monomials[exponents] * rational(coefficient)
-    return table_of(entries, polynomials.shape)
+
+def expanded(circuit: Circuit, inputs: Sequence[Polynomial]) -> Table:
+    ring = inputs[0].ring
+
+    def invert(polynomial: Polynomial) -> Polynomial:
+        if not (polynomial and polynomial.is_ground):
+            raise Unsuited("the LMI divides by a free parameter")
+        return ring(1 / constant_of(polynomial))
+
+    def root(polynomial: Polynomial) -> Polynomial:
+        raise Unsuited("the LMI has the root of a variance")
+
+    outputs = circuit.run(inputs, lambda value: ring(rational(value)), invert, root)
+    return table_of((outputs.get(i, ring.zero) for i in range(prod(circuit.shape))), circuit.shape)
 
 
 def constant_of(polynomial: Polynomial) -> Any:

@@ -46,11 +46,10 @@ def holds(brief: Brief, box: Box, leaf: Leaf) -> bool:
         return leaf.rho == 0
     if not 0 <= leaf.rho <= 1:
         return False
-    if isinstance(leaf, Unstable):
-        tests = instabilities(brief, box, leaf.rho)
-        return 0 <= leaf.test < len(tests) and is_dominant([[tests[leaf.test]]])
-
     try:
+        if isinstance(leaf, Unstable):
+            tests = instabilities(brief, box, leaf.rho)
+            return 0 <= leaf.test < len(tests) and is_dominant([[tests[leaf.test]]])
         return _dual_holds(brief, box, leaf)
     except (ValueError, OverflowError, IndexError):  # a wrong shape, or a number that is not finite
         return False

@@ -16,6 +16,7 @@ from scipy.linalg import block_diag
 from sweep.analyses.family import Family, Floats
 from sweep.design.boxes import Box, Brief
 from sweep.design.conditions import adjoint, duality_of
+from sweep.design.outcomes import Unsuited
 from sweep.design.polynomials import degree_of, ring_of
 from sweep.design.proofs import holds
 from sweep.design.sos import Putinar, Space, solve, total
@@ -23,6 +24,7 @@ from sweep.design.steps import Dual
 from sweep.errors import InputError
 
 MOST_GRAM_ORDER = 120
+_MOST_DEGREE = 24
 _DAMPING = 1e-2  # bounds how far one answer moves the scaling
 
 
@@ -64,6 +66,8 @@ class Attempt:
 
 def check_size(brief: Brief, degree: int) -> None:
     duality, free = duality_of(brief.family), len(brief.free)
+    if (bound := brief.family.pencil.degree()) > _MOST_DEGREE:  # before it is multiplied out
+        raise Unsuited(f"the LMI has a degree of up to {bound}, over the limit of {_MOST_DEGREE}")
     half = _degree_of_w(degree, degree_of(adjoint(brief, brief.box, 0.5).flat)) // 2
     sizes = [len(block) * comb(free + half, free) for block in duality.w_blocks]
     sizes += [len(block) * comb(free + degree // 2, free) for block in duality.z_blocks]

@@ -27,7 +27,8 @@ def compare_locked(
     store: Store, settings: Settings, place: Workplace, progress: bool
 ) -> Comparison:
     try:
-        check_comparable(plan_of(store).grid)
+        plan = plan_of(store)
+        check_comparable(plan.algorithm, plan.grid)
     except InputError as error:
         raise InputError(f"{store.path}: {error}") from None
     with locked(store.path):
@@ -126,8 +127,7 @@ def _seconds_per_cell(store: Store, family: Family) -> float:
 
 def _tunings(store: Store, family: Family, summary: Summary) -> list[tuple[Tuning, ...]]:
     rows: list[tuple[Tuning, ...]] = [()] * len(summary.kappa)
-    for name, values in tunings_at(store.config["algorithm"], summary.kappa).items():
-        values = {"kappa": summary.kappa, **values}
+    for name, values in tunings_at(store.config, store.parameters_at(summary.cell)).items():
         for i, rho in enumerate(certify(family, Points.of(family.parameters, values)).rho.tolist()):
             parameters = {key: float(at[i]) for key, at in values.items()}
             rows[i] += (Tuning(name=name, parameters=parameters, rho=rho if rho < 1 else None),)

@@ -8,12 +8,11 @@ from functools import partial
 from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
-from sweep import names
-from sweep.algorithms.methods import method_named
-from sweep.analyses.catalogue import ANALYSES, family_of
+from sweep.analyses.catalogue import analyses_for, family_of
 from sweep.design.boxes import Brief
 from sweep.design.outcomes import Settings, Stop
 from sweep.plan.briefs import corners_for
+from sweep.plan.methods import Given, method_given
 from sweep.report.progress import Meter
 from sweep.results.designs import Design, Designs
 from sweep.solvers.rates import SOLVERS
@@ -26,26 +25,33 @@ _SLOW_METHOD = 12  # as many of those as one design by any other method than "so
 
 
 def design_box(
-    algorithm: str,
+    algorithm: Given,
     given: Mapping[str, object],
     analysis: str | None,
+    history: int | None,
     tuning: str | None,
     settings: Settings,
     where: tuple[Any, Any, Any],
     progress: bool,
 ) -> Designs:
     """`where` holds the arguments of `Workplace.chosen`."""
-    method = method_named(algorithm)
-    analysis = names.choose(analysis or ANALYSES[0], ANALYSES, "analysis")
+    method, history = method_given(algorithm, history)
     corners = corners_for(method, given, tuning)
-    briefs = [Brief(family_of(method, analysis), low, high) for low, high in corners]
+    analysis = analyses_for(method, analysis, history)[0]
+    briefs = [Brief(family_of(method, analysis, history), low, high) for low, high in corners]
 
     from sweep.design.designer import method_for
     from sweep.execution.workplace import Workplace
 
     name = method_for(max(briefs, key=lambda brief: len(brief.free)), settings)
     found = design_all(briefs, replace(settings, method=name), Workplace.chosen(*where), progress)
-    return Designs(algorithm=method.name, analysis=analysis, method=name, designs=tuple(found))
+    return Designs(
+        algorithm=method.name,
+        analysis=analysis,
+        method=name,
+        in_mean_square=bool(method.system.noises),
+        designs=tuple(found),
+    )
 
 
 def design_all(

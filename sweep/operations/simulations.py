@@ -1,5 +1,6 @@
 """Simulate one point of a method against its certified bound."""
 
+from itertools import chain, islice
 from math import ceil, log
 from os import PathLike
 
@@ -7,58 +8,55 @@ import numpy as np
 import xarray
 
 from sweep import names
-from sweep.algorithms.methods import method_named
+from sweep.algorithms.rest import Rest, at_point
+from sweep.algorithms.system import System
 from sweep.analyses.catalogue import analysis_named, family_of
-from sweep.analyses.family import Points
-from sweep.analyses.quadratics import worst_curvature
+from sweep.analyses.evidence import Evidence, Opening
+from sweep.analyses.family import Floats, Points
+from sweep.analyses.quadratics import worst_slopes
 from sweep.errors import InputError, SweepError
+from sweep.operations.point import Point
 from sweep.plan.axes import seeded, whole_number
 from sweep.report.files import FIGURES, output_path
 from sweep.results.points import Rate, Simulation
-from sweep.simulation import problems
-from sweep.simulation.runs import SMALLEST, starting_states, trajectory
+from sweep.simulation.choice import problems_for
+from sweep.simulation.problems import Problem
+from sweep.simulation.runs import LARGEST, SMALLEST, steps_of
 
 _MOST_STEPS = 10**6
+_NOISY_RUNS = 500
 _ROUNDING = 1e-9  # room for the runs' own rounding, since a bound can be attained
 
 
 def simulate(
-    rate: Rate, steps: int | None, seed: int, output: str | PathLike[str] | None
+    point: Point, rate: Rate, steps: int | None, seed: int, output: str | PathLike[str] | None
 ) -> Simulation:
     figure = None if output is None else output_path(output, FIGURES)
     count = _enough_steps(rate) if steps is None else whole_number(steps)
     if count is None or count > _MOST_STEPS:
         raise InputError(f"steps is {names.quote(steps)}. Give 1 to {_MOST_STEPS:,}.")
-    method, generator = method_named(rate.algorithm), seeded(seed)
-    family = family_of(method, rate.analysis)
-    point = Points.of(family.parameters, rate.parameters)
-    m, L = point.values[-2:, 0]
-    start = starting_states(method, generator)
-    functions = [
-        problems.quadratic(m, L, worst_curvature(family, point)),
-        problems.piecewise(m, L),
-        problems.logistic(m, L, generator),
+    family = family_of(point.method, rate.analysis, point.history)
+    cell = Points.of(family.parameters, point.parameters)
+    if (worst := worst_slopes(family, cell)) is None:
+        raise InputError(
+            f"no quadratic meets the constraints of {rate.algorithm}, so there is no function to "
+            "run it on. `sweep rate` still certifies it."
+        )
+    traced, number = point.method.system, Evidence(point.values, point.history, 1, {}).number
+    system, regions = traced.mapped(number), family.loop.regions(cell.values)[..., 0]
+    problems, start = problems_for(system, regions, worst, point.values["L"], seeded(seed))
+    repeats = _NOISY_RUNS if problems[0].noise else 1
+    states = [
+        np.tile(start * float(e), (repeats, 1))
+        for e in Rest(traced, at_point(point.values)).direction()
     ]
 
-    x = np.array([trajectory(method, rate.parameters, each, start, count) for each in functions])
-    error = np.hypot(x[..., 0], x[..., 1])
-    bound = np.full_like(error, np.nan)
-    if rate.rho is not None and rate.certificate is not None:
-        analysis, decay = analysis_named(rate.analysis), rate.rho ** np.arange(count + 1)
-        for i, problem in enumerate(functions):
-            gap = float(problem.value(x[i, 0]))
-            factor = analysis.distance_bound(method.system, rate.certificate, m, start, gap)
-            bound[i] = np.maximum(factor * (1 + _ROUNDING) * decay, SMALLEST)
-            if not (error[i] <= bound[i]).all():
-                raise SweepError(
-                    f"the run on the {problem.name} function breaks the certified bound at step "
-                    f"{np.argmin(error[i] <= bound[i])}. That is a fault in ratesweep: report it."
-                )
-
+    results = (_run(point, rate, system, problem, states, count) for problem in problems)
+    x, error, bound = map(np.array, zip(*results, strict=True))
     dims = "problem", "step"
     runs = xarray.Dataset(
         {"x": ((*dims, "coordinate"), x), "error": (dims, error), "bound": (dims, bound)},
-        {"problem": [problem.name for problem in functions], "step": np.arange(count + 1)},
+        {"problem": [problem.name for problem in problems], "step": np.arange(count + 1)},
     )
     simulation = Simulation(
         algorithm=rate.algorithm,
@@ -67,13 +65,41 @@ def simulate(
         status=rate.status,
         rho=rate.rho,
         runs=runs,
+        repeats=repeats,
         figure=figure,
     )
     if figure is not None:
         from sweep.report.figures import saving, trajectories  # matplotlib is slow to load
 
-        saving.save(trajectories.draw(simulation, functions), figure)
+        saving.save(trajectories.draw(simulation, problems), figure)
     return simulation
+
+
+def _run(
+    point: Point, rate: Rate, system: System, problem: Problem, states: list[Floats], count: int
+) -> tuple[Floats, Floats, Floats]:
+    """One run's iterates, the root mean square error, and its bound. NaN once a run blows up."""
+    steps = steps_of(system, problem, states)
+    opening = list(islice(steps, point.history + 1))
+    x, error = np.full((count + 1, states[0].shape[1]), np.nan), np.full(count + 1, np.nan)
+    for k, known in enumerate(islice(chain(opening, steps), count + 1)):
+        if not np.abs(iterate := system.iterate.at(known)).max() < LARGEST:
+            break
+        x[k], error[k] = iterate[0], np.sqrt((iterate**2).sum(axis=1).mean())
+
+    if (evidence := point.evidence(rate)) is None:
+        return x, error, np.full_like(error, np.nan)
+    gap = float(problem.value(x[0])) if problem.value else np.nan
+    analysis = analysis_named(rate.analysis)
+    factor = analysis.distance_bound(point.method.system, evidence, Opening(opening, gap))
+    bound = np.maximum(factor * (1 + _ROUNDING) * evidence.rho ** np.arange(count + 1), SMALLEST)
+    # A mean over random runs may pass its bound by chance. A deterministic run never may.
+    if not problem.noise and (broken := ~(error <= bound) & np.isfinite(bound)).any():
+        raise SweepError(
+            f"the run on the {problem.name} problem breaks the certified bound at step "
+            f"{np.argmax(broken)}. That is a fault in ratesweep: report it."
+        )
+    return x, error, bound
 
 
 def _enough_steps(rate: Rate) -> int:

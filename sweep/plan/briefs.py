@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from sweep import names
-from sweep.algorithms.language import Algorithm
+from sweep.algorithms.language import CONSTANTS, Algorithm
 from sweep.design.outcomes import DEFAULT_GAP, METHODS, SCALARIZATIONS, Settings
 from sweep.errors import InputError
 from sweep.plan import limits
 from sweep.plan.axes import whole_number
 from sweep.plan.choices import Interval, parse_choice
-from sweep.plan.grid import CONSTANTS, Grid, check_values, grid_for, respelt
+from sweep.plan.grid import Grid, check_values, grid_for, respelt
+from sweep.plan.requirements import check_requirements
 
 Corner = dict[str, float]
 
@@ -57,7 +58,7 @@ def corners_for(
     corners = []
     for side in (lows, highs):
         grid = grid_for(algorithm, side, tuning, owner="the box", own_units=True)
-        _check_independent(grid, ranged)
+        _check_box(algorithm, grid, ranged)
         check_values(grid)
         corners.append(_rows(algorithm, grid))
 
@@ -71,18 +72,32 @@ def corners_for(
                 )
         if low == high:
             raise InputError(f"every range is a single point, so nothing is free. {_FREE_ONE}")
+    for low, high in (pairs[0], pairs[-1]):
+        # Just inside the corners, so that a range of steps may start at zero.
+        given = {k: v for k, v in low.items() if k != "kappa" or "m" not in low}
+        inside = {
+            k: np.interp([1e-9, 1 - 1e-9], [0, 1], [v, high[k]])
+            for k, v in given.items()
+            if v < high[k]
+        }
+        near = {name: np.unique(values) for name, values in inside.items()}
+        check_requirements(algorithm, grid_for(algorithm, given | near, None, own_units=True))
     return pairs
 
 
-def check_comparable(grid: Grid) -> None:
+def check_comparable(algorithm: Algorithm, grid: Grid) -> None:
     """Refuse a sweep whose cells at one kappa are not the grid of a box."""
     free = [dim for dim, axis in grid.dimensions.items() if dim != "kappa" and len(axis) > 1]
     if not free:
         raise InputError("no parameter varies in this sweep, so there is no box to design over.")
-    _check_independent(grid, free)
+    _check_box(algorithm, grid, free)
 
 
-def _check_independent(grid: Grid, free: list[str]) -> None:
+def _check_box(algorithm: Algorithm, grid: Grid, free: list[str]) -> None:
+    if counts := [name for name in free if name in algorithm.counts]:
+        raise InputError(
+            f"{counts[0]} is a whole number, so a design cannot vary it. Give it one value."
+        )
     for name, formula in grid.formulas.items():
         if used := sorted(formula.uses.intersection(free)):
             raise InputError(

@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from sweep import names
 from sweep.algorithms.methods import METHODS
-from sweep.analyses.catalogue import ANALYSES
+from sweep.analyses.catalogue import ANALYSES, DEFAULT_HISTORY
 from sweep.errors import InputError
 from sweep.solvers.bisection import DEFAULT_TOLERANCE
 from sweep.solvers.rates import SOLVERS
@@ -20,7 +20,7 @@ def _one_of(choices: Any) -> str:
 class Config(BaseModel, frozen=True):
     """Each description completes the sentence "It must be ..."."""
 
-    algorithm: Annotated[str, Field(description=_one_of(METHODS))]
+    algorithm: Annotated[Any, Field(description=f"a table, [algorithm], or {_one_of(METHODS)}")]
     analysis: Annotated[str, Field(description=_one_of(ANALYSES))]
     axes: Annotated[dict[str, Any], Field(description="a table, [axes], of kappa and parameters")]
     store: Annotated[str | None, Field(min_length=1, description="a path in quotes")] = None
@@ -30,10 +30,9 @@ class Config(BaseModel, frozen=True):
     )
     solver: Annotated[str, Field(description=_one_of(SOLVERS))] = "native"
     certificates: Annotated[bool, Field(description="true or false")] = True
+    functions: Any = None
     tile: Any = None
-    history: Annotated[
-        int, Field(ge=1, le=1, description="1 or left out, since Theorem 1 keeps no history")
-    ] = 1
+    history: Any = DEFAULT_HISTORY
     compare: Annotated[bool, Field(description="true or false")] = False
     cluster: Any = None
 
@@ -53,10 +52,8 @@ def parse_config(table: Mapping[str, Any]) -> Config:
 
 def _refuse_misplaced(table: Mapping[str, Any]) -> None:
     """TOML files a key under the last heading, which surprises whoever appends a line."""
-    for heading, axes in table.items():
-        if names.find(str(heading), ["axes"]) and isinstance(axes, Mapping):
-            for key in map(str, axes):
-                if names.find(key, Config.model_fields):
-                    raise InputError(
-                        f"{names.quote(key)} is under [axes]. Move it above that line."
-                    )
+    for heading, entries in table.items():
+        found = names.find(str(heading), ["axes", "algorithm", "functions"])
+        for key in map(str, entries if found and isinstance(entries, Mapping) else ()):
+            if names.find(key, Config.model_fields):
+                raise InputError(f"{names.quote(key)} is under [{found}]. Move it above that line.")

@@ -1,19 +1,16 @@
 """Arithmetic typed by users. It is parsed against a list of allowed syntax, and never executed."""
 
 import ast
-import re
-import warnings
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
 from sweep import names
+from sweep.algorithms import syntax
 from sweep.analyses.family import Floats
 from sweep.errors import InputError
-from sweep.plan import limits
 
 _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Add: np.add,
@@ -37,10 +34,6 @@ _FUNCTIONS: dict[str, np.ufunc] = {
 }
 _CONSTANTS = {"pi": np.pi}
 
-# "^" is replaced as text: as Python's operator it would bind more loosely than "+".
-_SIGNS = str.maketrans(
-    {"^": "**", "\u2212": "-", "\u2013": "-", "\u00d7": "*", "·": "*", "÷": "/", "²": "**2"}
-)
 _SYNTAX = f"Use numbers such as 0.5, names, + - * / ^, brackets, and {names.join(_FUNCTIONS)}."
 
 
@@ -55,21 +48,13 @@ class Formula:
 
     @classmethod
     def parse(cls, text: str, variables: Collection[str]) -> "Formula":
-        if len(text) > limits.FORMULA_CHARACTERS:
-            raise InputError(f"is over the limit of {limits.FORMULA_CHARACTERS} characters.")
-        if max(accumulate((c == "(") - (c == ")") for c in text), default=0) > limits.NESTING:
-            raise InputError(f"nests deeper than the limit of {limits.NESTING}. Simplify it.")
-        source = " ".join(text.translate(_SIGNS).split())
         try:
-            if not re.fullmatch(r"[\w .,+\-*/()]+", source):
+            if not isinstance(statement := syntax.parse(text), ast.Expr):
                 raise SyntaxError
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                tree = ast.parse(source, mode="eval").body
-            uses = _check(tree, variables, 0)
-        except (SyntaxError, RecursionError, MemoryError):
+            uses = _check(statement.value, variables)
+        except SyntaxError:
             raise InputError(f"is {names.quote(text)}, which is not a formula. {_SYNTAX}") from None
-        return cls(tree, frozenset(uses))
+        return cls(statement.value, frozenset(uses))
 
     def __str__(self) -> str:
         return ast.unparse(self.tree)
@@ -87,10 +72,8 @@ def to_float(number: Any) -> float:
         return np.inf
 
 
-def _check(node: ast.expr, variables: Collection[str], depth: int) -> set[str]:
+def _check(node: ast.expr, variables: Collection[str]) -> set[str]:
     """Refuse all but the allowed syntax, respell the names in place, and give the variables."""
-    if depth > limits.FORMULA_OPERATIONS:
-        raise InputError(f"chains over the limit of {limits.FORMULA_OPERATIONS} operations.")
     match node:
         case ast.Constant(value) if type(value) in (int, float):
             return set()
@@ -108,7 +91,7 @@ def _check(node: ast.expr, variables: Collection[str], depth: int) -> set[str]:
                 )
         case _:
             raise SyntaxError
-    return set().union(*[_check(operand, variables, depth + 1) for operand in operands])
+    return set().union(*[_check(operand, variables) for operand in operands])
 
 
 def _respell(node: ast.Name, known: Collection[str], what: str) -> str:

@@ -1,6 +1,7 @@
 """All the axes together: every parameter given once, no cycle, and every value usable."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
@@ -9,7 +10,7 @@ from math import prod
 import numpy as np
 
 from sweep import names
-from sweep.algorithms.language import Algorithm
+from sweep.algorithms.language import CONSTANTS, Algorithm
 from sweep.analyses.family import Floats
 from sweep.errors import InputError
 from sweep.plan import limits
@@ -17,7 +18,6 @@ from sweep.plan.axes import Axis, Dimension, parse_axis
 from sweep.plan.formulas import Formula
 from sweep.plan.tiles import Region, Tiling, shape_of
 
-CONSTANTS = ("kappa", "m", "L")
 _CHECKED_AT_ONCE = 1 << 18
 
 
@@ -73,6 +73,11 @@ class Grid:
 
         return np.broadcast_to(value(name), shape_of(region))
 
+    def pieces(self, name: str) -> Iterator[tuple[Region, Floats]]:
+        """All of an axis's values, a region at a time."""
+        for region in Tiling.fit(self.shape_along(name), _CHECKED_AT_ONCE):
+            yield region, self.values(name, region)
+
     def resolved(self) -> dict[str, object]:
         """The axes as a config would give them, in one spelling."""
 
@@ -97,17 +102,24 @@ def grid_for(
         raise InputError(
             f"{owner} cannot set m or L: a sweep has L = 1 and m = 1/kappa. Set kappa."
         )
+    if not isinstance(algorithm.source, str):
+        _ = (
+            algorithm.system
+        )  # a fault in a user's steps comes first, as it may pass for a parameter
     variables = (*CONSTANTS, *algorithm.parameters)
     values = respelt(algorithm, given, owner)
 
     if tuning is not None:
+        if not algorithm.tunings:
+            raise InputError(f"{algorithm.name} has no tunings. Give each parameter a value.")
         tuning = names.choose(tuning, algorithm.tunings, f"{algorithm.name} tuning")
         values |= {k: v for k, v in algorithm.tunings[tuning].items() if k not in values}
+    values |= {name: value for name, value in algorithm.defaults.items() if name not in values}
     if missing := [name for name in algorithm.parameters if name not in values]:
-        raise InputError(
-            f"{owner} lacks {names.join(missing)}: {_takes(algorithm)}. Give each a value, "
-            f"or name a tuning ({names.join(algorithm.tunings, 'or')})."
-        )
+        raise InputError(_lacking(algorithm, owner, missing))
+    if not values.keys() & set(CONSTANTS) and not algorithm.system.uses_kappa:
+        kind, *_ = algorithm.system.classes.values()
+        values["kappa"] = str(kind.most / kind.least) if kind.least and kind.most else 1
     match [name for name in CONSTANTS if name in values]:
         case ["kappa"]:
             implied = {"m": "1/kappa", "L": "1"}
@@ -133,6 +145,21 @@ def respelt(algorithm: Algorithm, given: Mapping[str, object], owner: str) -> di
     return names.respell(given, (*CONSTANTS, *algorithm.parameters), owner, _takes(algorithm))
 
 
+def _lacking(algorithm: Algorithm, owner: str, missing: list[str]) -> str:
+    lacks = f"{owner} lacks {names.join(missing)}: {_takes(algorithm)}."
+    if algorithm.tunings and isinstance(algorithm.source, str):
+        return (
+            f"{lacks} Give each a value, or name a tuning ({names.join(algorithm.tunings, 'or')})."
+        )
+    word = re.compile(rf"\b{re.escape(missing[0])}\b", re.IGNORECASE)
+    if step := next((s for s in algorithm.steps if word.search(names.spelt_out(s))), None):
+        lacks += (
+            f" The step {names.quote(step, 120)} uses {missing[0]}, which is otherwise undefined, "
+            "so it is a parameter."
+        )
+    return f"{lacks} Give each a value."
+
+
 def _takes(algorithm: Algorithm) -> str:
     return f"{algorithm.name} takes {names.join(['kappa', *algorithm.parameters])}"
 
@@ -147,12 +174,11 @@ def check_values(grid: Grid) -> None:
         *grid.dimensions,
         *sorted(grid.formulas, key=lambda n: bool(grid.formulas[n].uses)),
     ):
-        for region in Tiling.fit(grid.shape_along(name), _CHECKED_AT_ONCE):
-            values = grid.values(name, region)
+        for region, values in grid.pieces(name):
             if not np.isfinite(values).all():
                 raise InputError(
                     f"{name} = {names.quote(grid.formulas[name])} is not finite"
-                    f"{_first(grid, name, region, ~np.isfinite(values))}. "
+                    f"{first_place(grid, name, region, ~np.isfinite(values))}. "
                     "Change the formula, or the values that it uses."
                 )
             if name in ("m", "L") and values.min() <= 0:
@@ -178,7 +204,7 @@ def _check_sizes(grid: Grid) -> None:
             )
 
 
-def _first(grid: Grid, name: str, region: Region, where: np.ndarray) -> str:
+def first_place(grid: Grid, name: str, region: Region, where: np.ndarray) -> str:
     place = zip(grid.varies_along(name), region, np.argwhere(where)[0], strict=True)
     at = [f"{dim} = {grid.dimensions[dim].values[part][i]:.12g}" for dim, part, i in place]
     return f" at {', '.join(at)}" if at else ""

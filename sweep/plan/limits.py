@@ -2,8 +2,6 @@
 
 CONFIG_BYTES = 1 << 20
 NESTING = 50
-FORMULA_CHARACTERS = 1000
-FORMULA_OPERATIONS = 150  # applied one to the result of another
 AXIS_POINTS = 10**7
 FORMULA_POINTS = 10**9  # each is checked before anything is written
 CELLS = 10**11

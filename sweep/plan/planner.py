@@ -1,5 +1,6 @@
 """A plan: everything that decides what a store will hold."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import prod
@@ -9,8 +10,15 @@ from typing import Any
 
 from sweep import names
 from sweep.algorithms.language import Algorithm
-from sweep.algorithms.methods import method_named
-from sweep.analyses.catalogue import ANALYSES, family_of
+from sweep.algorithms.tables import definition_of, method_from
+from sweep.analyses.catalogue import (
+    ANALYSES,
+    DEFAULT_HISTORY,
+    WITH_HISTORY,
+    analyses_for,
+    family_of,
+    history_given,
+)
 from sweep.analyses.family import Family
 from sweep.errors import InputError
 from sweep.plan import limits
@@ -20,6 +28,7 @@ from sweep.plan.cluster import Cluster, parse_cluster
 from sweep.plan.config import parse_config
 from sweep.plan.grid import Grid, check_values, grid_for
 from sweep.plan.paths import Location, store_path
+from sweep.plan.requirements import check_requirements
 from sweep.plan.text import read_toml
 from sweep.plan.tiles import Tiling
 from sweep.solvers.rates import SOLVERS
@@ -32,6 +41,7 @@ _MANY_TILES = 10**6  # each is several files
 class Plan:
     algorithm: Algorithm
     analysis: str
+    history: int
     solver: str
     tolerance: float
     certificates: bool
@@ -44,13 +54,14 @@ class Plan:
 
     @property
     def family(self) -> Family:
-        return family_of(self.algorithm, self.analysis)
+        return family_of(self.algorithm, self.analysis, self.history)
 
     def resolved(self) -> dict[str, Any]:
         """The config with every default and tuning filled in. It has no path: stores may move."""
         return {
-            "algorithm": self.algorithm.name,
+            **definition_of(self.algorithm),
             "analysis": self.analysis,
+            "history": self.history,
             "tuning": self.grid.tuning,
             "tolerance": self.tolerance,
             "solver": self.solver,
@@ -77,13 +88,19 @@ def _plan(
     table: Mapping[str, Any], name: str | None, store: str | PathLike[str] | Location | None
 ) -> Plan:
     config = parse_config(table)
-    algorithm = method_named(config.algorithm)
+    analysis = names.choose(config.analysis, ANALYSES, "analysis")
+    history = history_given(config.history)
+    if history != DEFAULT_HISTORY and analysis not in WITH_HISTORY:
+        raise InputError(f"history is {history}, but {analysis} keeps no history. Leave it out.")
+    # Through its definition, so that what is computed is just what a reader of the store will get.
+    algorithm = method_from(**definition_of(method_from(config.algorithm, config.functions)))
     solver = names.choose(config.solver, SOLVERS, "solver")
     grid = grid_for(algorithm, config.axes, config.tuning)
-    default_store = config.store or f"results/{name or algorithm.name}.zarr"
+    default_store = config.store or f"results/{name or _file_name(algorithm.name)}.zarr"
     plan = Plan(
         algorithm,
-        names.choose(config.analysis, ANALYSES, "analysis"),
+        analysis,
+        history,
         solver,
         config.tolerance,
         config.certificates,
@@ -96,11 +113,17 @@ def _plan(
     )
     if plan.compare:
         try:
-            check_comparable(grid)
+            check_comparable(algorithm, grid)
         except InputError as error:
             raise InputError(f"{error} Or remove compare = true.") from None
     check_values(grid)
+    check_requirements(algorithm, grid)
+    analyses_for(algorithm, analysis, history)
     return plan
+
+
+def _file_name(text: str) -> str:
+    return re.sub(r"\W+", "_", text)
 
 
 def _tiling(grid: Grid, tile: object, solver: str) -> Tiling:

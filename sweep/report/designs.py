@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from decimal import ROUND_FLOOR
 
-from sweep.report.tables import MOST_ROWS, number_text, rate_text, spread, table
+from sweep.report.tables import MOST_ROWS, NOISE_MODEL, number_text, rate_text, spread, table
 from sweep.results.designs import Comparison, ComparisonRow, Design, Designs
 
 _ENDINGS = {"time_limit": "time limit reached", "interrupt": "interrupted"}
@@ -36,7 +36,14 @@ def describe_designs(result: Designs) -> str:
             ]
         )
     heading = f"{result.algorithm}, best for the {result.analysis} analysis, by {result.method}"
-    return "\n".join([heading, table(rows, "  "), *_footnotes(result.designs)])
+    return "\n".join(
+        [
+            heading,
+            table(rows, "  "),
+            *_footnotes(result.designs),
+            *[NOISE_MODEL] * result.in_mean_square,
+        ]
+    )
 
 
 def describe_comparison(result: Comparison) -> str:

@@ -3,12 +3,20 @@
 from collections.abc import Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from math import ceil, isfinite, log10
+from typing import Any
 
+from sweep.algorithms.tables import method_from
+from sweep.analyses.catalogue import WITH_HISTORY
 from sweep.names import describe_bytes
 from sweep.results.points import Method, Rate, Simulation
 from sweep.results.sweeps import Estimate, Info, Run, Verification
 
 MOST_ROWS = 40
+
+NOISE_MODEL = (
+    "Rates are in mean square, for unbiased gradients whose variance is bounded by a multiple of\n"
+    "|grad f|^2. Noise that does not vanish at the optimum has no linear rate."
+)
 
 _MEANINGS = {
     "diverges": "The method fails to converge on a quadratic of the class.",
@@ -36,6 +44,16 @@ def number_text(value: float) -> str:
     return f"{value:.10g}" if isfinite(value) else "-"
 
 
+def method_name(config: Mapping[str, Any]) -> str:
+    given = config["algorithm"]
+    return str(given.get("name", "custom") if isinstance(given, Mapping) else given)
+
+
+def _noise_note(config: Mapping[str, Any]) -> list[str]:
+    steps = method_from(config["algorithm"], config["functions"]).steps
+    return [NOISE_MODEL] if any("noisy_grad" in step.lower() for step in steps) else []
+
+
 def point_text(parameters: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:.12g}" for name, value in parameters.items())
 
@@ -50,7 +68,8 @@ def spread(size: int, most: int) -> list[int]:
 def describe_methods(methods: Sequence[Method]) -> str:
     paragraphs = []
     for method in methods:
-        rows = [("parameters", ", ".join(method.parameters))]
+        defaults = {name: f" (default {value:g})" for name, value in method.defaults.items()}
+        rows = [("parameters", ", ".join(p + defaults.get(p, "") for p in method.parameters))]
         rows += [("" if i else "update", step) for i, step in enumerate(method.steps)]
         for name, formulas in method.tunings.items():
             for i, (parameter, formula) in enumerate(formulas.items()):
@@ -65,7 +84,19 @@ def describe_rate(rate: Rate) -> str:
         lower, quadratic = (floor_text(r) for r in (result.rho_lower, result.rho_quadratic))
         rows.append((result.analysis, result.status, rate_text(result.rho), lower, quadratic))
     lines = [f"{rate.algorithm} at {point_text(rate.parameters)}", table(rows)]
-    return "\n".join([*lines, _MEANINGS[rate.status]] if rate.rho is None else lines)
+    lines += [_MEANINGS[rate.status]] if rate.rho is None else []
+    lines += [NOISE_MODEL] if rate.in_mean_square else []
+    lines += [f"{name} does not apply: {why}" for name, why in rate.not_applicable.items()]
+    for result in rate.results:
+        if result.explanation:
+            lines += [
+                "",
+                f"% {result.analysis}"
+                if "\\begin" in result.explanation
+                else f"== {result.analysis} ==",
+                result.explanation,
+            ]
+    return "\n".join(lines)
 
 
 def describe_estimate(estimate: Estimate) -> str:
@@ -84,25 +115,40 @@ def describe_estimate(estimate: Estimate) -> str:
 
 def describe_run(run: Run, comparison: str | None) -> str:
     """A `comparison` holds the best cells too, so it takes their place."""
-    heading = f"{run.config['algorithm']} by {run.config['analysis']}: {run.cells:,} cells"
+    heading = f"{method_name(run.config)} by {run.config['analysis']}: {run.cells:,} cells"
     places = table([("store", str(run.store)), ("figure", str(run.figure))])
-    return "\n\n".join([f"{heading}\n{_counts(run)}", comparison or _best(run), places])
+    return "\n\n".join(
+        [f"{heading}\n{_counts(run)}", comparison or _best(run), *_noise_note(run.config), places]
+    )
 
 
 def describe_info(info: Info) -> str:
     config = info.config
     done = info.cells - info.counts["pending"]
     progress = f"{done:,} of {info.cells:,} cells, {info.finished_tiles:,} of {info.tiles:,} tiles"
-    keys = ("algorithm", "tuning", "analysis", "solver", "tolerance")
+    history = ("history",) if config["analysis"] in WITH_HISTORY else ()
+    steps = config["algorithm"]["steps"] if isinstance(config["algorithm"], Mapping) else []
+    keys = ("tuning", "analysis", *history, "solver", "tolerance")
     facts = [
         ("store", f"{info.store} (format version {info.format_version})"),
+        ("algorithm", method_name(config)),
+        *(("", step) for step in steps),
+        *((f"class of {name}", _listed(entry)) for name, entry in config["functions"].items()),
         *((key, str(config[key])) for key in keys if config[key] is not None),
         ("certificates", "stored" if config["certificates"] else "checked, not stored"),
         ("progress", progress),
         ("versions", ", ".join(f"{name} {version}" for name, version in info.versions.items())),
     ]
     axes = table([(name, _axis(axis)) for name, axis in config["axes"].items()], "  ")
-    return "\n\n".join([table(facts), f"Axes\n{axes}", f"Cells\n{_counts(info)}", _best(info)])
+    return "\n\n".join(
+        [
+            table(facts),
+            f"Axes\n{axes}",
+            f"Cells\n{_counts(info)}",
+            _best(info),
+            *_noise_note(config),
+        ]
+    )
 
 
 def describe_verification(result: Verification, repair: bool) -> str:
@@ -147,9 +193,20 @@ def describe_simulation(simulation: Simulation) -> str:
         f"{simulation.algorithm} at {point_text(simulation.parameters)}",
         f"{simulation.analysis}: {verdict}",
         table(rows),
-        _MEANINGS.get(simulation.status, "Every run stays within the certified bound."),
+        _MEANINGS.get(simulation.status) or _standing(simulation),
     ]
+    if simulation.repeats > 1:
+        lines += [f"Errors are root mean squares over {simulation.repeats} runs.", NOISE_MODEL]
     return "\n".join([*lines, f"figure  {simulation.figure}"] if simulation.figure else lines)
+
+
+def _standing(simulation: Simulation) -> str:
+    runs = simulation.runs
+    if runs["bound"].isnull().all():
+        return "The rate is that of the method's measure, and does not bound the distance."
+    if (runs["error"] <= runs["bound"]).all():
+        return "The errors stay within the certified bound."
+    return "The sample's mean passes the bound on the true mean. Try another seed."
 
 
 def _observed_rate(errors: Sequence[float]) -> str:
@@ -168,6 +225,11 @@ def _axis(axis: object) -> str:
         case list():
             return ", ".join(f"{value:.12g}" for value in axis)
     return f"= {axis:.12g}" if isinstance(axis, float) else f"= {axis}"
+
+
+def _listed(entry: Mapping[str, Any]) -> str:
+    kinds, constants = entry["class"], (f"{k} = {v}" for k, v in entry.items() if k != "class")
+    return ", ".join([*([kinds] if isinstance(kinds, str) else kinds), *constants])
 
 
 def _shape(sizes: Mapping[str, int]) -> str:

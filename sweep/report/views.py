@@ -8,14 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.analyses.family import Floats
-from sweep.report.tables import spread
+from sweep.report.tables import method_name, spread
 from sweep.results.designs import Design
 from sweep.solvers.rates import Status
 from sweep.store.cells import gather
 from sweep.store.designs import read_designs
 from sweep.store.reading import Store
 from sweep.store.selection import Indices, Selection
-from sweep.store.summary import Summary
+from sweep.store.summary import Summary, summarise
+
+MOST_SLICES = 6  # panels or curves
 
 SHADES = {
     Status.pending: "#fdf0c2",
@@ -24,7 +26,7 @@ SHADES = {
     Status.unresolved: "#d62728",
 }
 
-_SYMBOLS = {"kappa": "κ", "beta": "β", "gamma": "γ"}
+_SYMBOLS = {"kappa": "κ", "beta": "β", "gamma": "γ", "sigma": "σ"}
 
 
 def symbol(name: str) -> str:
@@ -40,9 +42,7 @@ class View:
     @property
     def method(self) -> str:
         config = self.store.config
-        return str(config["algorithm"]) + (
-            f" ({config['tuning']} tuning)" if config["tuning"] else ""
-        )
+        return method_name(config) + (f" ({config['tuning']} tuning)" if config["tuning"] else "")
 
     @property
     def title(self) -> str:
@@ -73,6 +73,12 @@ class View:
         table = {name: [each.parameters[name] for each in found] for name in self.store.axes}
         table |= {name: [getattr(each, name) for each in found] for name in ("rho", "rho_bound")}
         return {name: np.array(values, dtype=np.float64) for name, values in table.items()}
+
+    def slices(self, dim: str) -> list["View"]:
+        """A view for each selected value of a dimension, but for those with no cell."""
+        parts = (self.selection.along(**{dim: at[None]}) for at in self.thinned(dim, MOST_SLICES))
+        views = (View(self.store, part, summarise(self.store, part)) for part in parts)
+        return [view for view in views if len(view.summary.kappa)]
 
     def thinned(self, dim: str, most: int) -> Indices:
         """At most `most` of a dimension's selected indices, evenly spread in order of value."""

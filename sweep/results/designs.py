@@ -39,6 +39,7 @@ class Designs:
     algorithm: str
     analysis: str
     method: str
+    in_mean_square: bool
     designs: tuple[Design, ...]
 
     def __iter__(self) -> Iterator[Design]:

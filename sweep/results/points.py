@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +20,7 @@ class Method:
     parameters: tuple[str, ...]
     steps: tuple[str, ...]
     tunings: Mapping[str, Mapping[str, str]]
+    defaults: Mapping[str, float]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +33,8 @@ class Result:
     rho_lower: float
     rho_quadratic: float
     certificate: Mapping[str, Any] | None
+    history: int | None = None  # where the analysis has one
+    explanation: str | None = field(default=None, repr=False)  # if it was asked for
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +43,9 @@ class Rate:
 
     algorithm: str
     parameters: Mapping[str, float]
+    in_mean_square: bool  # the method is random, and a rate is that of its root mean square error
     results: tuple[Result, ...]
+    not_applicable: Mapping[str, str]  # why each other analysis was left out
 
     @property
     def _best(self) -> Result:
@@ -70,6 +75,10 @@ class Rate:
     def certificate(self) -> Mapping[str, Any] | None:
         return self._best.certificate
 
+    @property
+    def explanation(self) -> str | None:
+        return self._best.explanation
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Simulation:
@@ -81,4 +90,5 @@ class Simulation:
     status: str
     rho: float | None
     runs: xarray.Dataset
+    repeats: int  # `error` is the root mean square over this many runs, and `x` is the first
     figure: Path | None

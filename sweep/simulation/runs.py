@@ -1,36 +1,34 @@
-"""Iterate a method's own recurrence on arrays."""
+"""Iterate a method's own traced recurrence on arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from sweep.algorithms.language import Algorithm
+from sweep.algorithms.system import Call, Input, Noise, System
 from sweep.analyses.family import Floats
 from sweep.simulation.problems import Problem
 
-SMALLEST, _LARGEST = 1e-140, 1e100  # errors whose squares are safe from underflow and overflow
+SMALLEST, LARGEST = 1e-140, 1e100  # errors whose squares are safe from underflow and overflow
 
 
-def starting_states(algorithm: Algorithm, generator: np.random.Generator) -> Floats:
-    """At rest, at a point from which the piecewise function can trap a method."""
-    point = generator.uniform([3.1, 1.5], [3.4, 3]) * [1, generator.choice([-1, 1])]
-    return np.tile(point, (len(algorithm.states), 1))
+def steps_of(
+    system: System, problem: Problem, states: Sequence[Floats]
+) -> Iterator[dict[str, Floats]]:
+    """The named vectors of each step, as [run, coordinate]. Disturbances are zero."""
 
+    def answer(each: Input, given: Floats) -> Any:
+        if isinstance(each, Noise) and problem.noise:
+            return problem.noise(given, each.variance)
+        if not isinstance(each, Call):
+            return 0 * given
+        term: Any = problem.terms[each.function]
+        if each.step is None:
+            return given, term.gradient(given)
+        y = term.prox(each.step, given)
+        return y, (given - y) / each.step
 
-def trajectory(
-    algorithm: Algorithm,
-    parameters: Mapping[str, float],
-    problem: Problem,
-    start: Floats,
-    steps: int,
-) -> Floats:
-    """The iterates [step, coordinate]. They are NaN from where a run has blown up."""
-    iterate = algorithm.states.index(algorithm.iterate)
-    path, states = np.full((steps + 1, start.shape[1]), np.nan), tuple(start)
-    with np.errstate(all="ignore"):
-        for step in range(steps + 1):
-            if not np.abs(states[iterate]).max() < _LARGEST:
-                break
-            path[step] = states[iterate]
-            states = algorithm.step(states, parameters, lambda _, y: problem.gradient(y))
-    return path
+    while True:
+        with np.errstate(all="ignore"):
+            known, states = system.step(states, answer)
+        yield known

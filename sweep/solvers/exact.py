@@ -2,17 +2,14 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from math import isfinite, lcm, prod
-from typing import Any, TypeAlias, cast
+from math import isfinite
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sweep.analyses.family import Family, Floats, Points
-
-# A Python integer, or an array of them with one for each cell. The same arithmetic serves both.
-Integers: TypeAlias = Any
-Ratio: TypeAlias = tuple[Integers, Integers]
+from sweep.solvers.rationals import Integers, Ratio, numerators
 
 _AT_ONCE = 1024  # cells
 
@@ -45,8 +42,8 @@ def prove_all(
         (top, bottom), (over, under) = _ratios(some.m), _ratios(some.divisor)
         m = top * under, bottom * over
         pencil = _Pencil(family, [*map(_ratios, some.parameters), m, _ratios(some.L)])
-        numerators, denominators = _ratios(certificates[cells].T)
-        x = numerators * (denominators.max(axis=0) // denominators)
+        tops, denominators = _ratios(certificates[cells].T)
+        x = tops * (denominators.max(axis=0) // denominators)
         rows = np.array(np.broadcast_arrays(*pencil.rows(_ratios(rho[cells]), x)), dtype=object)
         # Nearly every certificate is strict, and that can be seen with no branch for each cell.
         strict = np.all(
@@ -64,23 +61,9 @@ class _Pencil:
     """A family's pencil in integers: every block times one positive factor."""
 
     def __init__(self, family: Family, symbols: Sequence[Ratio]) -> None:
-        terms = family.pencil.terms
-        degrees = [max(column) for column in zip(*(term.exponents for term in terms), strict=True)]
-        powers = [
-            [numerator**k * denominator ** (degree - k) for k in range(degree + 1)]
-            for (numerator, denominator), degree in zip(symbols, degrees, strict=True)
-        ]
-        monomials = {
-            exponents: prod(power[k] for power, k in zip(powers, exponents, strict=True))
-            for exponents in {term.exponents for term in terms}
-        }
-        common = lcm(*(term.coefficient.denominator for term in terms))
         self._family = family
         self._layout = [block.tolist() for block in family.layout()]
-        self._entries: dict[int, Integers] = {}
-        for entry, exponents, coefficient in terms:
-            term = int(coefficient * common) * monomials[exponents]
-            self._entries[entry] = self._entries.get(entry, 0) + term
+        self._entries = numerators(family.pencil, symbols)
 
     def rows(self, rho: Ratio, x: Sequence[Integers]) -> list[Integers]:
         count = self._family.rows
@@ -96,9 +79,8 @@ class _Pencil:
             semidefinite_rank([[rows[row] for row in line] for line in block])
             for block in self._layout
         ]
-        return None not in ranks and any(
-            ranks[block] == self._family.blocks[block] for block in self._family.definite
-        )
+        full = [rank == order for rank, order in zip(ranks, self._family.blocks, strict=True)]
+        return all(full) or (None not in ranks and any(full[i] for i in self._family.definite))
 
 
 def semidefinite_rank(matrix: list[list[int]]) -> int | None:

@@ -45,15 +45,14 @@ class Plane:
             return {}
         kappa = self.axes[self.dims.index("kappa")] if self.kappa_varies else [self.best["kappa"]]
         placed = {}
-        for tuning, values in tunings_at(view.store.config["algorithm"], kappa).items():
+        for tuning, values in tunings_at(view.store.config, self.best | {"kappa": kappa}).items():
             off = [
                 label(name)
                 for name in values
-                if name not in self.dims
+                if name not in (*self.dims, "kappa")
                 and tuning != view.store.config["tuning"]
                 and not np.allclose(values[name], self.best[name], atol=0)
             ]
             note = f" (at its own {', '.join(off)})" if off else ""
-            values["kappa"] = np.asarray(kappa)
             placed[f"{tuning} tuning{note}"] = [values[dim] for dim in self.dims]
         return placed

@@ -12,9 +12,7 @@ from sweep.report.figures.ink import Measure, plain
 from sweep.report.figures.levels import draw_panels
 from sweep.report.figures.planes import Plane
 from sweep.report.tables import spread
-from sweep.report.views import View
-
-_MOST_KAPPAS = 6  # panels or curves
+from sweep.report.views import MOST_SLICES, View
 
 
 def draw(views: Sequence[View], axes: Sequence[str] | None, measure: Measure) -> Figure:
@@ -28,9 +26,16 @@ def draw(views: Sequence[View], axes: Sequence[str] | None, measure: Measure) ->
         kappas = len(view.summary.kappa)
         if set(dims) & set(view.store.dims_of("kappa")):
             shown = [int(np.nan_to_num(view.summary.rho, nan=1).argmin())]
-        elif len(shown := spread(kappas, _MOST_KAPPAS)) < kappas:
+        elif len(shown := spread(kappas, MOST_SLICES)) < kappas:
             title += f"\n{len(shown)} of {kappas:,} values of κ"
         planes = [Plane(view, dims, k) for k in shown]
+        few = [
+            d
+            for d in view.varying
+            if d not in dims and len(view.selection.indices[d]) <= MOST_SLICES
+        ]
+        if kappas == 1 and few:
+            planes = [Plane(part, dims, 0) for part in view.slices(few[0])]
         if len(dims) == 2:
             draw_panels(figure, planes, measure)
         else:

@@ -16,17 +16,24 @@ _TITLES = {
     "quadratic": "worst-case quadratic",
     "piecewise": "non-quadratic function of the class",
     "logistic": "regularised logistic regression",
+    "elastic_net": "elastic net",
+    "linear_system": "linear system",
+    "sampled_rows": "least squares by sampled rows",
+    "sampled_blocks": "least squares by sampled blocks",
 }
 _MARKED_STEPS = 300
 
 
 def draw(simulation: Simulation, problems: Sequence[Problem]) -> Figure:
-    figure = Figure(figsize=(4.3 * len(problems), 7.6), layout="constrained")
+    figure = Figure(figsize=(max(4.3 * len(problems), 9), 7.6), layout="constrained")
+    error = "‖x − x*‖" + f", root mean square of {simulation.repeats} runs" * (
+        simulation.repeats > 1
+    )
     grid = figure.subplots(2, len(problems), squeeze=False)
     for (above, below), problem in zip(grid.T, problems, strict=True):
         run = simulation.runs.sel(problem=problem.name)
         _draw_path(above, problem, run["x"].values)
-        below.semilogy(np.where(run["error"] > 0, run["error"], np.nan), label="‖x − x*‖")
+        below.semilogy(np.where(run["error"] > 0, run["error"], np.nan), label=error)
         if simulation.rho is not None:
             below.semilogy(run["bound"].values, "--", c="k", label="certified bound")
         below.set(xlabel="step")
@@ -35,18 +42,20 @@ def draw(simulation: Simulation, problems: Sequence[Problem]) -> Figure:
     point = ", ".join(f"{label(name)} = {v:.6g}" for name, v in simulation.parameters.items())
     verdict = f"ρ = {rate_text(simulation.rho)}" if simulation.rho else simulation.status
     figure.suptitle(
-        f"{plain(simulation.algorithm)} at {point}: {verdict.replace('_', ' ')} "
+        f"{plain(simulation.algorithm)} at {point}:\n{verdict.replace('_', ' ')} "
         f"by the {simulation.analysis} analysis"
     )
     return figure
 
 
 def _draw_path(axes: Axes, problem: Problem, path: Floats) -> None:
+    on_plane, path = path.shape[1] == 2, path[:, :2]
     # A diverging run is left to leave the frame.
     reach = 1.15 * min(np.nanmax(np.abs(path)), 4 * np.abs(path[0]).max())
-    line = np.linspace(-reach, reach, 121)
-    heights = np.sqrt(np.abs(problem.value(np.stack(np.meshgrid(line, line), axis=-1))))
-    axes.contour(line, line, heights, levels=12, colors="#b5b5b5", linewidths=0.7)
+    if problem.value and on_plane:
+        line = np.linspace(-reach, reach, 121)
+        heights = np.sqrt(np.abs(problem.value(np.stack(np.meshgrid(line, line), axis=-1))))
+        axes.contour(line, line, heights, levels=12, colors="#b5b5b5", linewidths=0.7)
     marked = slice(_MARKED_STEPS)
     axes.plot(*np.clip(path, -1e4, 1e4).T, marker=".", markevery=marked, lw=0.9, label="iterates")
     axes.plot(*path[0], "o", c="k", label="start")

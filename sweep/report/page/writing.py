@@ -111,8 +111,10 @@ def _marks(view: View, kept: dict[str, Indices]) -> list[dict[str, Any]]:
     marks = {"best cell": store.parameters_at(summary.cell[shown & (summary.rho < 1)])}
     if view.designs:
         marks["design"] = {k: at for k, at in view.designed(kappa).items() if k in store.axes}
-    for tuning, values in tunings_at(store.config["algorithm"], kappa).items():
-        marks[f"{tuning} tuning"] = {"kappa": kappa, **values}
+    for tuning, values in tunings_at(
+        store.config, store.parameters_at(summary.cell[shown])
+    ).items():
+        marks[f"{tuning} tuning"] = values
     return [
         {"name": name, "points": {axis: values.tolist() for axis, values in points.items()}}
         for name, points in marks.items()

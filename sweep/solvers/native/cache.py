@@ -22,6 +22,7 @@ from numba.core.registry import cpu_target
 from numba.core.runtime.nrt import rtsys
 from platformdirs import user_cache_path
 
+from sweep.analyses import circuits
 from sweep.solvers.native.lanes import OPTIONS
 
 _log = logging.getLogger(__name__)
@@ -78,7 +79,11 @@ def _compile_in(folder: Path, dispatcher: Any, signature: tuple[Any, ...]) -> No
 def _folder() -> Path:
     here = Path(__file__).parent
     digest = hashlib.sha256()
-    for source in (*sorted(here.glob("*.py")), here.parent / "bisection.py"):
+    for source in (
+        *sorted(here.glob("*.py")),
+        here.parent / "bisection.py",
+        Path(circuits.__file__),
+    ):
         digest.update(source.read_bytes())
     processor = cpu_target.target_context.codegen().magic_tuple()
     digest.update(repr((sys.version, numba.__version__, llvmlite.__version__, processor)).encode())

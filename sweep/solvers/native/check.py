@@ -11,44 +11,66 @@ m and ρ. The argument has three parts, with u the unit roundoff:
    Accuracy and Stability of Numerical Algorithms, chapter 10).
 
 Both diagonals are taken off before factorising. `_UNIT` is u with 1% to spare, for second-order
-terms and the rounding of the bounds themselves. `_TINY` covers underflow. An overflow gives NaN
-or −∞ in a pivot, and so a no.
+terms and the rounding of the bounds themselves. `_TINY` and `_UNDERFLOW` cover underflow.
+An overflow gives NaN or −∞ in a pivot, and so a no.
 """
 
-from sweep.solvers.native.lanes import Lanes, Rows, fill, jit, maximum, sqrt
+import numpy as np
+
+from sweep.analyses import circuits
+from sweep.solvers.native.lanes import Lanes, fill, if_above, jit, maximum, sqrt
 from sweep.solvers.native.linear import at, cholesky, sum_products
 from sweep.solvers.native.program import Cells, Program, Workspace
 
 _UNIT = 1.01 * 2.0**-53
+_ROOM = 1.01
 _TINY = 1e-250
+_UNDERFLOW = 1e-290
 
 
 @jit
-def evaluate(program: Program, symbols: Rows, count: int, cells: Cells) -> None:
-    """The coefficients and their error bounds, from `count` symbols."""
-    terms, slots = program.terms, program.slots
-    values, errors = cells
-    for entry in range(2 * slots + program.rows):
-        values[entry] = fill(0.0)
-        errors[entry] = fill(0.0)
-    for k in range(len(terms.entries)):
-        term = fill(terms.coefficients[k])
-        for factor in range(terms.starts[k], terms.starts[k + 1]):
-            term *= symbols[terms.factors[factor]]
-        entry = terms.entries[k]
-        values[entry] += term
-        errors[entry] += terms.roundings[k] * abs(term) + abs(values[entry])
+def evaluate(program: Program, work: Workspace, cells: Cells) -> None:
+    """The coefficients and their error bounds, from the symbols in the first registers."""
+    tape, slots, values, errors = program.tape, program.slots, work.registers, work.bounds
+    for symbol in range(tape.symbols):
+        errors[symbol] = fill(0.0)
+    m = tape.symbols - 2  # the one symbol that was rounded
+    errors[m] = _UNIT * abs(values[m]) + _UNDERFLOW
+    for k in range(len(tape.constants)):
+        values[tape.symbols + k] = fill(tape.constants[k])
+        errors[tape.symbols + k] = fill(tape.errors[k])
+    first = tape.symbols + len(tape.constants)
+    for k in range(len(tape.operations)):
+        left, right = tape.left[k], tape.right[k]
+        value, inherited = _operate(
+            tape.operations[k], values[left], errors[left], values[right], errors[right]
+        )
+        values[first + k] = value
+        errors[first + k] = inherited + _UNIT * abs(value)
 
-    # Later factors may magnify what an early product lost to underflow.
-    largest, underflow = fill(1.0), fill(_TINY)
-    for symbol in range(count):
-        largest = maximum(abs(symbols[symbol]), largest)
-    for _ in range(terms.degree):
-        underflow *= largest
+    for k in range(len(tape.outputs)):
+        cells.coefficients[k] = values[tape.outputs[k]]
     for slot in range(slots):
-        slope = slots + slot
-        later = (program.unknowns + 3) * (abs(values[slot]) + abs(values[slope]))
-        errors[slot] = _UNIT * (errors[slot] + errors[slope] + later) + underflow
+        constant, slope = tape.outputs[slot], tape.outputs[slots + slot]
+        later = tape.roundings[slot] * _UNIT * (abs(values[constant]) + abs(values[slope]))
+        cells.errors[slot] = _ROOM * (errors[constant] + errors[slope]) + later
+
+
+@jit
+def _operate(operation: int, a: Lanes, da: Lanes, b: Lanes, db: Lanes) -> tuple[Lanes, Lanes]:
+    """The result, and how far errors of up to da and db can have moved it."""
+    if operation == circuits.MULTIPLY:
+        return a * b, abs(a) * db + (abs(b) + db) * da + _UNDERFLOW
+    if operation == circuits.ADD:
+        return a + b, da + db
+    if operation == circuits.SUBTRACT:
+        return a - b, da + db
+    if operation == circuits.INVERT:
+        inverse = 1.0 / a
+        moved = abs(inverse) * da / (abs(a) - da) + _UNDERFLOW
+        return inverse, if_above(abs(a), 2.0 * da, moved, np.inf)
+    root = sqrt(maximum(a, 0.0))
+    return root, if_above(a, da, da / root, sqrt(2.0 * da)) + 2.0**-circuits.ROOT_BITS
 
 
 @jit

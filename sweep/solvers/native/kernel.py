@@ -75,8 +75,8 @@ def _prepare(program: Program, work: Workspace, batch: Batch, first: int) -> Non
     symbols, cells = batch.values.shape
     for symbol in range(symbols):
         for lane in range(min(LANES, cells - first)):
-            work.symbols[symbol, lane] = batch.values[symbol, first + lane]
-    evaluate(program, work.symbols, symbols, work.waiting)
+            work.registers[symbol, lane] = batch.values[symbol, first + lane]
+    evaluate(program, work, work.waiting)
     cholesky(program.orders, work.waiting.coefficients, 2 * program.slots)
 
 

@@ -48,7 +48,8 @@ def least_squares(columns: Rows, rows: int, unknowns: int, triangle: Rows, x: Ro
     """
     width = unknowns + 1
     for j in range(unknowns):
-        inverse = 1.0 / _dot(columns, j * rows, j * rows, rows)
+        size = _dot(columns, j * rows, j * rows, rows)
+        inverse = if_above(size, 0.0, 1.0 / size, 0.0)  # an unknown may have no effect at a cell
         for k in range(j + 1, width):
             share = _dot(columns, j * rows, k * rows, rows) * inverse
             triangle[j * width + k] = share

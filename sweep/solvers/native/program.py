@@ -6,8 +6,9 @@ family, by their lower triangles. Scaled matrices carry √2 off the diagonal, s
 product is the dot product of their rows.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
+from fractions import Fraction
 from functools import lru_cache
 from itertools import product
 from math import sqrt
@@ -16,7 +17,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.analyses.family import Family, Floats, Term
+from sweep.analyses.family import Family, Floats
 from sweep.solvers.native.lanes import Rows
 
 Indices: TypeAlias = NDArray[np.int64]
@@ -33,15 +34,17 @@ class Products(NamedTuple):
     right: NDArray[np.uint64]
 
 
-class Terms(NamedTuple):
-    """Polynomials: term k adds coefficients[k] times its factors to out[entries[k]]."""
+class Tape(NamedTuple):
+    """The family's circuits as one. Output k is in register outputs[k]."""
 
-    entries: Indices
-    coefficients: Floats
-    starts: Indices
-    factors: Indices  # symbols, one for each power
-    roundings: Floats  # how many roundings the value of each term has met
-    degree: int
+    symbols: int
+    constants: Floats
+    errors: Floats  # of the constants
+    operations: Indices
+    left: NDArray[np.uint64]
+    right: NDArray[np.uint64]
+    outputs: NDArray[np.uint64]
+    roundings: Floats  # [slot]: how many its term meets, from the circuit's outputs to its row
 
 
 class Program(NamedTuple):
@@ -51,7 +54,7 @@ class Program(NamedTuple):
     orders: Indices  # of the blocks
     identity: Floats  # [row]
     unscale: Floats  # [row]: takes the √2 off
-    terms: Terms  # each slot's constant, then each slot's slope in ρ², then the starting scale
+    tape: Tape  # each slot's constant, then each slot's slope in ρ², then the starting scale
     congruence: Products  # factor, factor -> the map F ↦ LᵀFL on rows, before `weights`
     weights: Floats
     columns: Products  # that map, slots -> the scaled matrices [unknown, row]
@@ -62,14 +65,15 @@ class Program(NamedTuple):
 class Cells(NamedTuple):
     """What is fixed for the cell in each lane."""
 
-    coefficients: Rows  # as `Program.terms` gives them, with the scale replaced by its factor
+    coefficients: Rows  # as `Program.tape` gives them, with the scale replaced by its factor
     errors: Rows  # [slot]: bounds the rounding error that a slot brings to F(x), per unit of x
 
 
 class Workspace(NamedTuple):
     active: Cells
     waiting: Cells  # the next cells, evaluated together and handed to lanes as they come free
-    symbols: Rows
+    registers: Rows  # of the tape, with the symbols first
+    bounds: Rows  # on their errors
     probe: Rows  # ρ
     factor: Rows  # L
     slots: Rows
@@ -87,7 +91,7 @@ class Workspace(NamedTuple):
 @lru_cache(maxsize=16)
 def program_for(family: Family) -> Program:
     rows, unknowns = family.rows, family.unknowns
-    pairs = sorted({term.entry % (rows * unknowns) for term in family.pencil.terms})
+    pairs = sorted({entry % (rows * unknowns) for entry, _ in family.pencil.outputs})
     slots = [divmod(pair, unknowns) for pair in pairs]
     blocks = [block.tolist() for block in family.layout()]
     diagonal = [block[i][i] for block in blocks for i in range(len(block))]
@@ -112,7 +116,7 @@ def program_for(family: Family) -> Program:
         np.array(family.blocks, dtype=np.int64),
         identity,
         unscale,
-        _terms(family, pairs),
+        _tape(family, pairs),
         congruence=_products(maps.values()),
         weights=np.array([1 / unscale[row] for row, _ in maps]),
         columns=_products(
@@ -127,13 +131,15 @@ def program_for(family: Family) -> Program:
     )
 
 
-def workspace_for(program: Program, symbols: int) -> Workspace:
+def workspace_for(program: Program) -> Workspace:
+    registers = program.tape.symbols + len(program.tape.constants) + len(program.tape.operations)
     rows, unknowns, slots = program.rows, program.unknowns, program.slots
     entries = 2 * slots + rows
     return Workspace(
         active=Cells(Rows(entries), Rows(slots)),
-        waiting=Cells(Rows(entries), Rows(entries)),
-        symbols=Rows(symbols),
+        waiting=Cells(Rows(entries), Rows(slots)),
+        registers=Rows(registers),
+        bounds=Rows(registers),
         probe=Rows(1),
         factor=Rows(rows),
         slots=Rows(slots),
@@ -156,27 +162,34 @@ def _products(sums: Iterable[list[tuple[int, int]]]) -> Products:
     return Products(starts, pairs[:, 0].copy(), pairs[:, 1].copy())
 
 
-def _terms(family: Family, pairs: list[int]) -> Terms:
-    def in_slot(term: Term) -> Term:
-        power, pair = divmod(term.entry, family.rows * family.unknowns)
-        return term._replace(entry=power * len(pairs) + pairs.index(pair))
+def _tape(family: Family, pairs: list[int]) -> Tape:
+    circuits, symbols = (family.pencil, family.scale), family.pencil.inputs
+    constants = list(
+        dict.fromkeys([Fraction(0), *(c for each in circuits for c in each.constants)])
+    )
+    instructions: list[tuple[int, int, int]] = []
+    outputs = []
+    for circuit in circuits:
+        moved = [*range(symbols), *(symbols + constants.index(c) for c in circuit.constants)]
+        for operation, left, right in circuit.instructions:
+            moved.append(symbols + len(constants) + len(instructions))
+            instructions.append((operation, moved[left], moved[right]))
+        outputs.append({entry: moved[register] for entry, register in circuit.outputs})
 
-    terms = [
-        *map(in_slot, family.pencil.terms),
-        *(term._replace(entry=2 * len(pairs) + term.entry) for term in family.scale.terms),
-    ]
-    degrees = [sum(term.exponents) for term in terms]
-    m = len(family.parameters)
-    return Terms(
-        entries=np.array([term.entry for term in terms], dtype=np.int64),
-        coefficients=np.array([float(term.coefficient) for term in terms]),
-        starts=_starts(degrees),
-        factors=np.concatenate(
-            [np.repeat(np.arange(m + 2, dtype=np.int64), term.exponents) for term in terms]
-        ),
-        # One for each product, one for each power of the rounded m, and one for the coefficient.
-        roundings=np.array([sum(term.exponents) + term.exponents[m] + 1.0 for term in terms]),
-        degree=max(degrees),
+    size, zero = family.rows * family.unknowns, symbols
+    registers = [outputs[0].get(power * size + pair, zero) for power in (0, 1) for pair in pairs]
+    registers += [outputs[1].get(row, zero) for row in range(family.rows)]
+    in_row = Counter(pair // family.unknowns for pair in pairs)
+    operations, lefts, rights = np.array(instructions, dtype=np.uint64).reshape(-1, 3).T
+    return Tape(
+        symbols,
+        np.array(constants, dtype=np.float64),
+        np.array([2 * abs(c - Fraction(float(c))) for c in constants], dtype=np.float64),
+        operations.astype(np.int64),
+        lefts.copy(),
+        rights.copy(),
+        np.array(registers, dtype=np.uint64),
+        np.array([in_row[pair // family.unknowns] + 3.0 for pair in pairs]),
     )
 
 

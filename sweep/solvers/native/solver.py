@@ -18,7 +18,7 @@ def solve(family: Family, points: Points, brackets: Brackets, tolerance: float) 
     program = program_for(family)
     values = points.values.copy(order="C")
     batch = Batch(values, brackets.lower, brackets.upper, brackets.certificates, float(tolerance))
-    arguments = program, workspace_for(program, len(values)), Searches.idle(), batch
+    arguments = program, workspace_for(program), Searches.idle(), batch
     with _loading:
         if _kernel is None:
             _kernel = compiled(bisect, *arguments)

@@ -1,0 +1,16 @@
+"""Limits on a method and on typed arithmetic, well above real use. docs/methods.md states them."""
+
+STATES = 8
+CALLS = 4  # of oracles, in one step
+DISTURBANCES = 4
+PARAMETERS = 12
+STEPS = 64  # lines, with the constraints
+CONSTRAINT_ORDER = 4  # of a semidefinite one
+DEGREE = 8  # of a coefficient, in the parameters
+TERMS = 256  # of a coefficient, multiplied out
+HISTORY = 4
+UNKNOWNS = 250  # of an LMI
+
+NESTING = 50
+CHARACTERS = 1000  # of a formula or a step
+OPERATIONS = 150  # applied one to the result of another

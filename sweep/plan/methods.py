@@ -1,0 +1,48 @@
+"""The method that a command is given: a built-in name, a file that defines one, or its table."""
+
+import os
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from sweep import names
+from sweep.algorithms.language import Algorithm
+from sweep.algorithms.methods import METHODS
+from sweep.algorithms.tables import method_from
+from sweep.analyses.catalogue import DEFAULT_HISTORY, history_given
+from sweep.errors import InputError
+from sweep.plan.config import Config
+from sweep.plan.text import read_toml
+
+Given: TypeAlias = str | PathLike[str] | Algorithm | Mapping[str, Any]
+
+
+def method_given(given: Given, history: int | None) -> tuple[Algorithm, int]:
+    """With its history, which a file may state too. The rest of a config is not looked at."""
+    if not _is_file(given):
+        return _from(given, history)
+    try:
+        if (path := Path(os.path.expanduser(str(given)))).suffix == ".py":
+            raise InputError("Python files are never run. Import it, and call sweep.rate(method).")
+        method, history = _from(read_toml(path), history)
+        _ = method.system  # so that a fault in it is reported with the file's name
+        return method, history
+    except InputError as error:
+        raise InputError(f"{given}: {error}") from None
+
+
+def _is_file(given: object) -> bool:
+    if not isinstance(given, str) or names.find(given, METHODS):
+        return isinstance(given, PathLike)
+    return os.path.isfile(given) or "." in given or "/" in given
+
+
+def _from(given: object, history: int | None) -> tuple[Algorithm, int]:
+    table = {"algorithm": given}
+    if isinstance(given, Mapping) and not any(names.find(str(k), ["steps"]) for k in given):
+        table = names.respell(given, Config.model_fields, "the config")
+        if "algorithm" not in table:
+            raise InputError("algorithm is missing. Give a built-in name, or a table [algorithm].")
+    chosen = table.get("history", DEFAULT_HISTORY) if history is None else history
+    return method_from(table["algorithm"], table.get("functions")), history_given(chosen)

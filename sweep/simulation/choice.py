@@ -1,0 +1,67 @@
+"""The problems that suit a method: each lies in the classes of its functions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sweep.algorithms.system import System
+from sweep.analyses.family import Floats
+from sweep.analyses.quadratics import edge_of
+from sweep.simulation import plane, regression
+from sweep.simulation.problems import Problem
+from sweep.simulation.regression import DIMENSION, with_slopes
+
+_PENALTY = 0.1  # the weight on |x|₁, in units of L
+
+
+def problems_for(
+    system: System,
+    regions: Floats,
+    worst: Sequence[complex],
+    unit: float,
+    generator: np.random.Generator,
+) -> tuple[list[Problem], Floats]:
+    """With a point to start from. `system` has numbers for coefficients."""
+    (name, kind), *others = system.classes.items()
+    m, L, _ = regions[0]
+    explicit = all(call.step is None for call in system.calls)
+    if (
+        explicit
+        and m > 0
+        and not (others or kind.is_operator or system.noises or system.constraints)
+    ):
+        # From this start the piecewise function can trap a method.
+        start = generator.uniform([3.1, 1.5], [3.4, 3]) * [1, generator.choice([-1, 1])]
+        chosen = (
+            plane.quadratic(m, L, worst[0].real),
+            plane.piecewise(m, L),
+            plane.logistic(m, L, generator),
+        )
+        return [each.problem(name) for each in chosen], start
+
+    start = generator.normal(size=DIMENSION)
+    if system.noises and not (kind.is_operator or system.constraints):
+        variances = [noise.variance for noise in system.noises]
+        rows = regression.design_matrix(m, L, generator)
+        return regression.sampled(name, rows, variances, generator), start
+
+    linear = {name: with_slopes([q]) for name, q in zip(system.classes, worst, strict=True)}
+    problems = [Problem("quadratic", linear)]
+    if system.constraints or system.noises:  # nothing else is known to meet them
+        return problems, start
+
+    terms, solution = {}, regression.sparse_solution(generator)
+    for (name, kind), region in zip(system.classes.items(), regions, strict=True):
+        if not kind.is_single_valued:
+            terms[name] = regression.elastic_penalty(
+                region[0], _PENALTY * unit, solution, generator
+            )
+        elif kind.is_operator:
+            slopes = np.ravel(edge_of(region[:, None], DIMENSION // 2, rotates=True))
+            terms[name] = with_slopes(slopes[-DIMENSION // 2 :].tolist())
+        else:
+            terms[name] = regression.least_squares(
+                regression.design_matrix(region[0], region[1], generator)
+            )
+    smooth = all(kind.is_single_valued for kind in system.classes.values())
+    return [*problems, Problem("linear_system" if smooth else "elastic_net", terms)], start
