@@ -4,6 +4,9 @@ A class writes a (sub)gradient as u = shift·y + gain·w, and a value as shift·
 inequalities are in (y, w, φ), where they have no divisor L − m, so kappa = 1 is like any other.
 """
 
+# A scalar is untyped, and so is its product with a form.
+# mypy: disable-error-code="no-any-return"
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -97,21 +100,21 @@ def monotone() -> Class:
 
 def strongly_monotone(m: Scalar) -> Class:
     def inequality(i: Sample, j: Sample) -> Form:
-        return inner(i.w - j.w, i.y - j.y) - square(i.y - j.y) * m
+        return inner(i.w - j.w, i.y - j.y) - m * square(i.y - j.y)
 
     return Class((inequality,), _positive(m=m), gain=1, least=m, is_operator=True)
 
 
 def lipschitz(L: Scalar) -> Class:
     def inequality(i: Sample, j: Sample) -> Form:
-        return square(i.y - j.y) * L**2 - square(i.w - j.w)
+        return L**2 * square(i.y - j.y) - square(i.w - j.w)
 
     return Class((inequality,), _positive(L=L), gain=1, least=None, most=L, is_operator=True)
 
 
 def cocoercive(beta: Scalar) -> Class:
     def inequality(i: Sample, j: Sample) -> Form:
-        return inner(i.w - j.w, i.y - j.y) - square(i.w - j.w) * beta
+        return inner(i.w - j.w, i.y - j.y) - beta * square(i.w - j.w)
 
     return Class((inequality,), _positive(beta=beta), gain=1, cocoercivity=beta, is_operator=True)
 
