@@ -1,15 +1,18 @@
-"""Compute a sweep."""
+"""Compute a sweep, here or through the service."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from sweep.api import PathText
-from sweep.results.sweeps import Estimate, Run
+from sweep.results.sweeps import Estimate, Job, Jobs, Run, Submission
 
 if TYPE_CHECKING:
     import distributed
+
+__all__ = ["Job", "Jobs", "Submission", "cancel", "run", "serve", "status", "submit"]
 
 
 @overload
@@ -20,6 +23,7 @@ def run(
     workers: int | None = None,
     scheduler: PathText | None = None,
     client: distributed.Client | None = None,
+    cluster: PathText | Mapping[str, Any] | None = None,
     overwrite: bool = False,
     progress: bool = True,
     dry_run: Literal[False] = False,
@@ -39,6 +43,7 @@ def run(  # type: ignore[misc]
     workers: int | None = None,
     scheduler: PathText | None = None,
     client: distributed.Client | None = None,
+    cluster: PathText | Mapping[str, Any] | None = None,
     overwrite: bool = False,
     progress: bool = True,
     dry_run: bool = False,
@@ -47,6 +52,7 @@ def run(  # type: ignore[misc]
 
     The tiles run on `workers` local processes (by default one for each usable core), on the Dask
     `scheduler` at an address or in a scheduler file, or on a `client` of yours, which stays open.
+    Or they run in batch jobs, by the config's [cluster], or by the file or table `cluster`.
     `overwrite` replaces a store of ours. `dry_run` writes nothing and returns an `Estimate`.
     """
     from sweep.plan.planner import make_plan
@@ -57,5 +63,63 @@ def run(  # type: ignore[misc]
     from sweep.execution.workplace import Workplace
     from sweep.operations.sweeps import estimate, execute
 
-    place = Workplace.chosen(workers, scheduler, client)
-    return estimate(plan) if dry_run else execute(plan, place, overwrite, progress)
+    place = Workplace.chosen(workers, scheduler, client, cluster, otherwise=plan.cluster)
+    place = replace(place, quiet=not progress)
+    return estimate(plan, place) if dry_run else execute(plan, place, overwrite, progress)
+
+
+def serve(
+    state: PathText,
+    *,
+    workers: int | None = None,
+    cluster: PathText | Mapping[str, Any] | None = None,
+    interface: str | None = None,
+    dashboard: bool | int = False,
+) -> None:
+    """Hold local `workers` or a `cluster`'s batch jobs for submitted sweeps, until interrupted.
+
+    Clients use `state`/scheduler.json. Sweeps that an earlier service left unfinished there resume.
+    It listens on loopback unless `interface` names another. `dashboard` is True or a port.
+    """
+    from sweep.execution.workplace import Workplace
+    from sweep.operations import service
+
+    service.serve(state, Workplace.chosen(workers, None, None, cluster), interface, dashboard)
+
+
+def submit(
+    config: PathText | Mapping[str, Any],
+    *,
+    scheduler: PathText,
+    store: PathText | None = None,
+    overwrite: bool = False,
+) -> Submission:
+    """Check a config and hand it to the service whose file is `scheduler`. It does not wait.
+
+    The same sweep for the same store keeps its id, and no tile of it is computed twice.
+    """
+    from sweep.plan.planner import make_plan
+
+    plan = make_plan(config, store)
+
+    from sweep.operations import submissions
+
+    return submissions.submit(plan, scheduler, overwrite)
+
+
+def status(
+    job: str | None = None, *, scheduler: PathText, watch: bool = False, progress: bool = True
+) -> Jobs:
+    """The service's sweeps, or the one with the id `job`. `watch` waits until they have ended."""
+    from sweep.operations import submissions
+
+    if watch:
+        return submissions.watch(job, scheduler, progress)
+    return submissions.status(job, scheduler)
+
+
+def cancel(job: str, *, scheduler: PathText) -> Job:
+    """Stop a submitted sweep. Its finished tiles are kept, and submitting it again resumes it."""
+    from sweep.operations import submissions
+
+    return submissions.cancel(job, scheduler)

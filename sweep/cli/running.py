@@ -1,5 +1,6 @@
-"""The commands that compute a sweep."""
+"""The commands that compute a sweep, here or through the service."""
 
+import sys
 from typing import Any
 
 import click
@@ -7,22 +8,38 @@ import click
 import sweep
 from sweep.cli import options
 from sweep.cli.designing import exit_if_interrupted
-from sweep.report import designs, documents, tables
+from sweep.report import designs, documents, jobs, tables
+
+_store = click.option(
+    "--store", metavar="PATH_OR_URL", help="Where to write, in place of the config's store."
+)
+_overwrite = click.option(
+    "--overwrite", is_flag=True, help="Replace the store, if it is one of ours."
+)
+_cluster = click.option("--cluster", metavar="FILE", help="Take workers from a batch scheduler.")
+_service = click.option(
+    "--scheduler", metavar="DIR/scheduler.json", required=True, help="The service's file."
+)
 
 
 @click.command()
 @click.argument("config")
-@click.option("--store", metavar="PATH", help="Where to write, in place of the config's store.")
+@_store
 @options.workers
 @options.scheduler
-@click.option("--dry-run", is_flag=True, help="Print cells, tiles and size, and write nothing.")
-@click.option("--overwrite", is_flag=True, help="Replace the store, if it is one of ours.")
+@_cluster
+@click.option(
+    "--dry-run", is_flag=True, help="Print cells, tiles, size and job script, and write nothing."
+)
+@_overwrite
 @options.as_json
 def run(config: str, dry_run: bool, as_json: bool, **settings: Any) -> None:
     """Plan, compute and store a sweep. The same command resumes it."""
     if dry_run:
         estimate = sweep.run(config, dry_run=True, **settings)
         click.echo(documents.to_json(estimate) if as_json else tables.describe_estimate(estimate))
+        if estimate.job_script and not as_json:
+            click.echo(f"\n{estimate.job_script.rstrip()}")
     else:
         result = sweep.run(config, **settings)
         compared = designs.describe_comparison(result.comparison) if result.comparison else None
@@ -31,5 +48,68 @@ def run(config: str, dry_run: bool, as_json: bool, **settings: Any) -> None:
             exit_if_interrupted(row.design for row in result.comparison.rows)
 
 
-AFTER_CTRL_C = {"run": "Finished tiles are kept: run again, without --overwrite, to resume."}
-COMMANDS = (run,)
+@click.command()
+@click.option("--state", metavar="DIR", required=True, help="For its keys and its list of sweeps.")
+@options.workers
+@_cluster
+@click.option("--interface", metavar="NAME", help="A network to listen on [default: loopback].")
+@click.option(
+    "--dashboard",
+    type=click.IntRange(0, 65535),
+    is_flag=False,
+    flag_value=8787,
+    metavar="[PORT]",
+    help="Offer Dask's dashboard on loopback, at 8787 if no port is given.",
+)
+def serve(state: str, dashboard: int | None, **settings: Any) -> None:
+    """Hold workers for submitted sweeps, and resume unfinished ones.
+
+    It writes DIR/scheduler.json when it is ready, and outlives the terminal. Ctrl-C or `kill`
+    stops it.
+    """
+    sweep.serve(state, dashboard=False if dashboard is None else dashboard, **settings)
+
+
+@click.command()
+@click.argument("config")
+@_service
+@_store
+@_overwrite
+@options.as_json
+def submit(config: str, as_json: bool, **settings: Any) -> None:
+    """Hand a sweep to the service, and print its id."""
+    result = sweep.submit(config, **settings)
+    click.echo(documents.to_json(result) if as_json else result.id)
+
+
+@click.command()
+@click.argument("job", required=False)
+@_service
+@click.option("--watch", is_flag=True, help="Follow to the end. Exits with 1 unless they are done.")
+@options.as_json
+def status(job: str | None, scheduler: str, watch: bool, as_json: bool) -> None:
+    """Show the service's sweeps, or one of them."""
+    result = sweep.status(job, scheduler=scheduler)
+    past = {each.id for each in result.jobs if job is None and not each.is_active}
+    if watch:
+        result = sweep.status(job, scheduler=scheduler, watch=True)
+    click.echo(documents.to_json(result) if as_json else jobs.describe_jobs(result.jobs))
+    if watch and any(each.state != "done" and each.id not in past for each in result.jobs):
+        sys.exit(1)
+
+
+@click.command()
+@click.argument("job")
+@_service
+@options.as_json
+def cancel(job: str, scheduler: str, as_json: bool) -> None:
+    """Stop a submitted sweep. Submitting it again resumes it."""
+    result = sweep.cancel(job, scheduler=scheduler)
+    click.echo(documents.to_json(result) if as_json else jobs.describe_jobs([result]))
+
+
+AFTER_CTRL_C = {
+    "run": "Finished tiles are kept: run again, without --overwrite, to resume.",
+    "status": "The sweeps go on.",
+}
+COMMANDS = (run, serve, submit, status, cancel)

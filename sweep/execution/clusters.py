@@ -1,36 +1,42 @@
-"""A Dask client: on a private local cluster, or on a scheduler that the user names."""
+"""A Dask client: on a scheduler in this process, or on one that the user names."""
 
-import json
 import logging
 import os
 import signal
+import socket
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.machinery import ModuleSpec
 from multiprocessing import resource_tracker
-from pathlib import Path
 from typing import Any
 
 import dask.config
 import dask.system
+import psutil
 from distributed import Client, LocalCluster, Security
 
+from sweep import names
 from sweep.errors import InputError, SweepError
+from sweep.execution.contacts import Contact
 
-_LOOPBACK = "127.0.0.1"
-_CONNECT_SECONDS = 10
+LOOPBACK = "127.0.0.1"
+CONNECT_SECONDS = 10
 
-_LOCAL_SETTINGS = {
+SETTINGS = {
     # Dask's HTTP ports cannot be closed and ask for no key, so they are given nothing to serve.
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
-    # A death is charged to every tile that the worker held, and tiles can safely be repeated.
-    "distributed.scheduler.allowed-failures": 10,
+    # A death is charged to every tile that the worker held. The driver then tries each on its own.
+    "distributed.scheduler.allowed-failures": 4,
+    # A busy machine may take long to restart a local worker, and Dask would then give it up.
+    "distributed.deploy.lost-worker-timeout": "10m",
     "distributed.worker.profile.enabled": False,
     # Dask's default makes every large array a fresh mapping, with a page fault for each page.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
+# Without Dask's proxy and API, which would let anyone who can see the page do more than look.
+_DASHBOARD_ROUTES = ["distributed.http.scheduler.info", "distributed.http.statics"]
 
 
 def usable_cores() -> int:
@@ -38,11 +44,32 @@ def usable_cores() -> int:
     return int(dask.system.CPU_COUNT)
 
 
+def host_on(interface: str | None) -> str:
+    """This machine's address on a network interface, and loopback if none is named."""
+    if interface is None:
+        return LOOPBACK
+    hosts = {
+        name: address.address
+        for name, addresses in psutil.net_if_addrs().items()
+        for address in reversed(addresses)
+        if address.family == socket.AF_INET
+    }
+    if interface not in hosts:
+        raise InputError(
+            f"this machine has no address on the interface {names.quote(interface)}. "
+            f"Choose {names.join(hosts, 'or')}."
+        )
+    return str(hosts[interface])
+
+
 @contextmanager
-def local_client(workers: int) -> Iterator[Any]:
-    """Every port is on loopback, and connections need TLS keys that are made for this run alone."""
+def own_client(
+    workers: int, host: str = LOOPBACK, security: Any = None, dashboard: int | None = None
+) -> Iterator[Any]:
+    """Connections need TLS keys, by default new ones. HTTP is on loopback whatever the `host`."""
+    routes = {"distributed.scheduler.http.routes": [] if dashboard is None else _DASHBOARD_ROUTES}
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
+        stack.enter_context(dask.config.set(SETTINGS | routes))
         stack.enter_context(_main_script_hidden())
         stack.callback(_restore_environment, dict(os.environ))
         try:
@@ -50,42 +77,37 @@ def local_client(workers: int) -> Iterator[Any]:
                 cluster = LocalCluster(
                     n_workers=workers,
                     threads_per_worker=1,
-                    host=_LOOPBACK,
-                    security=Security.temporary(),
+                    host=host,
+                    security=security or Security.temporary(),
                     dashboard_address=None,
-                    scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
+                    worker_dashboard_address=None if host == LOOPBACK else f"{LOOPBACK}:0",
+                    scheduler_kwargs={
+                        "dashboard": dashboard is not None,
+                        "dashboard_address": f"{LOOPBACK}:{dashboard or 0}",
+                    },
                     memory_limit=0,
                     silence_logs=logging.CRITICAL,
                 )
                 stack.enter_context(cluster)
         except (OSError, RuntimeError) as error:
-            raise SweepError(f"the local Dask workers did not start: {error}") from error
+            raise SweepError(f"Dask did not start on this machine: {error}") from error
         yield stack.enter_context(Client(cluster, set_as_default=False))
 
 
-def scheduler_address(scheduler: str) -> str:
-    """The address that `scheduler` is, or that it holds as a Dask scheduler file."""
-    remedy = "Give an address such as tcp://host:8786, or a Dask scheduler file."
-    if os.path.isfile(scheduler):
-        try:
-            return str(json.loads(Path(scheduler).read_bytes())["address"])
-        except (OSError, ValueError, KeyError, TypeError):
-            raise InputError(f"{scheduler} is not a scheduler file. {remedy}") from None
-    host, _, port = scheduler.rpartition(":")
-    if not (host and port.isdecimal() and int(port) < 1 << 16):
-        raise InputError(f"the scheduler {scheduler} is neither an address nor a file. {remedy}")
-    return scheduler
-
-
 @contextmanager
-def joined_client(address: str) -> Iterator[Any]:
-    """TLS keys, where the scheduler asks for them, come from the user's own Dask configuration."""
+def joined_client(contact: Contact) -> Iterator[Any]:
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = Client(
+            contact.address,
+            security=contact.security(),
+            timeout=CONNECT_SECONDS,
+            set_as_default=False,
+        )
     except (OSError, ValueError, TypeError, RuntimeError) as error:
+        keys = "" if contact.state else ", and that Dask's configuration has its TLS keys if any"
         raise SweepError(
-            f"cannot join the Dask scheduler at {address} ({error}). See that it is running, and "
-            "that Dask's configuration has its TLS keys if it needs any."
+            f"cannot join the Dask scheduler at {contact.address} ({error}). "
+            f"See that it is running{keys}."
         ) from error
     with client:
         yield client

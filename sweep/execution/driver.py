@@ -3,79 +3,195 @@
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from itertools import islice
 from queue import Empty, SimpleQueue
+from threading import Event, Lock
 from typing import Any, TypeVar
 
 from distributed import KilledWorker
 
 from sweep.errors import SweepError
+from sweep.execution.checks import check_workers
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
-_PER_THREAD = 3  # tasks in flight, so that no worker waits for the client
+PER_THREAD = 3  # tasks in flight, so that no worker waits for the client
 _LOOK_EVERY = 2.0  # seconds between counts of the workers
+_WAKE_EVERY = 0.2
+_SETTLE = 10.0
+
+_ONE_SUSPECT = Lock()
 
 
 class ClusterError(SweepError):
     """The workers or the scheduler failed, and not the work."""
 
 
-def distribute(
-    client: Any,
-    task: Callable[[Item], Outcome],
-    items: Iterable[Item],
-    threads_counted: Callable[[int], None],
-) -> Iterator[tuple[Item, Outcome]]:
-    """Each item with what `task` made of it, as they finish."""
-    waiting = iter(items)
-    in_flight: dict[Any, Item] = {}
-    ended: SimpleQueue[Any] = SimpleQueue()
-    threads, next_look = 0, 0.0
-    try:
-        while True:
-            if time.monotonic() >= next_look:
-                threads = _count_threads(client)
-                threads_counted(threads)
-                next_look = time.monotonic() + _LOOK_EVERY
-            for item in islice(waiting, max(0, _PER_THREAD * max(threads, 1) - len(in_flight))):
-                future = client.submit(task, item, pure=False)
-                in_flight[future] = item
-                future.add_done_callback(ended.put)
-            if not in_flight:
-                return
+class Stopped(Exception):
+    """The work was called off."""
+
+
+@dataclass(eq=False)
+class Need:
+    tasks: int
+    failure: Exception | None = None
+
+
+@dataclass
+class Demand:
+    """Between those who have tasks, and the fleet that finds workers for them."""
+
+    needs: set[Need] = field(default_factory=set)
+    note: str | None = None  # why workers are lacking
+
+    @property
+    def tasks(self) -> int:
+        return sum(need.tasks for need in list(self.needs) if not need.failure)
+
+    @contextmanager
+    def of(self, tasks: int) -> Iterator[Need]:
+        self.needs.add(need := Need(tasks))
+        try:
+            yield need
+        finally:
+            self.needs.discard(need)
+
+    def fail(self, error: Exception) -> None:
+        for need in list(self.needs):
+            need.failure = error
+
+
+@dataclass(frozen=True)
+class Driver:
+    client: Any
+    need: Need
+    stop: Event
+    checked: bool  # the workers are not this process's children, so they may differ from it
+
+    def distribute(
+        self,
+        task: Callable[[Item], Outcome],
+        items: Iterable[Item],
+        threads_counted: Callable[[int], None],
+        reach: Callable[[], None] | None,
+    ) -> Iterator[tuple[Item, Outcome]]:
+        """Each item with what `task` made of it, as they finish."""
+        waiting = iter(items)
+        in_flight: dict[Any, Item] = {}
+        ended: SimpleQueue[Any] = SimpleQueue()
+        threads, next_look = 0, 0.0
+        # The first tasks pass those of other sweeps, so a small sweep is done at once.
+        priority = 1
+        try:
+            if self.checked:
+                self._await_a_worker(threads_counted)
+                check_workers(self.client, reach)
+            while True:
+                self._heed()
+                if time.monotonic() >= next_look:
+                    threads_counted(threads := self._count_threads())
+                    next_look = time.monotonic() + _LOOK_EVERY
+                room = PER_THREAD * max(threads, 1) - len(in_flight)
+                if batch := list(islice(waiting, max(0, room))):
+                    futures = self.client.map(task, batch, pure=False, priority=priority)
+                    in_flight.update(zip(futures, batch, strict=True))
+                    for future in futures:
+                        future.add_done_callback(ended.put)
+                    priority = 0
+                if not in_flight:
+                    return
+                for future in _drain(ended):
+                    outcome = self._outcome(future, task, in_flight[future])
+                    self.need.tasks -= 1
+                    yield in_flight.pop(future), outcome
+        except Exception as error:
+            if isinstance(error, SweepError | Stopped) or self.client.status == "running":
+                raise
+            raise _lost_scheduler() from error
+        finally:
+            self.need.tasks = 0
+            for future in in_flight:
+                future.release()
+            if self.stop.is_set():
+                self._settle({future.key for future in in_flight})
+
+    def _await_a_worker(self, threads_counted: Callable[[int], None]) -> None:
+        if not self._count_threads():
+            threads_counted(0)
+            bait = self.client.submit(int, pure=False)  # adaptive clusters grow only for tasks
+            self._wait(bait)
+            bait.release()
+
+    def _wait(self, future: Any) -> None:
+        while not future.done():
+            self._heed()
+            time.sleep(_WAKE_EVERY / 4)
+
+    def _heed(self) -> None:
+        if self.stop.is_set():
+            raise Stopped
+        if self.need.failure:
+            raise self.need.failure
+        if self.client.status in ("closing", "closed"):
+            raise _lost_scheduler()
+
+    def _count_threads(self) -> int:
+        try:
+            return sum(self.client.nthreads().values())
+        except OSError as error:
+            raise _lost_scheduler() from error
+
+    def _outcome(self, future: Any, task: Callable[[Item], Outcome], item: Item) -> Any:
+        with suppress(KilledWorker):
+            return _result(future)
+        # Dask charges a death to every task that the worker held, those of other sweeps too. A
+        # task that goes first and alone can die only by its own fault.
+        with _ONE_SUSPECT:
+            again = self.client.map(task, [item], pure=False, priority=2)[0]
             try:
-                future = ended.get(timeout=_LOOK_EVERY)
-            except Empty:
-                continue
-            yield in_flight.pop(future), _outcome(future)
-    except Exception as error:
-        if isinstance(error, SweepError) or client.status == "running":
-            raise
-        raise _lost_scheduler() from error
-    finally:
-        for future in in_flight:
-            future.release()
+                self._wait(again)
+                return _result(again)
+            except KilledWorker as error:
+                raise ClusterError(
+                    "workers keep dying, perhaps for lack of memory or of wall time."
+                ) from error
+            finally:
+                again.release()
+
+    def _settle(self, keys: set[Any]) -> None:
+        """Dask cannot end a task that has begun, and it may yet write to the store."""
+
+        def busy(dask_worker: Any) -> bool:
+            return not keys.isdisjoint(dask_worker.state.tasks)
+
+        deadline = time.monotonic() + _SETTLE
+        with suppress(OSError, RuntimeError, CancelledError):
+            while keys and time.monotonic() < deadline:
+                time.sleep(_WAKE_EVERY)
+                if not any(self.client.run(busy, on_error="ignore").values()):
+                    return
 
 
-def _count_threads(client: Any) -> int:
+def _drain(ended: SimpleQueue[Any]) -> list[Any]:
+    """All that have ended, so that their successors go to the scheduler in one message."""
     try:
-        return sum(client.nthreads().values())
-    except OSError as error:
-        raise _lost_scheduler() from error
+        first = ended.get(timeout=_WAKE_EVERY)
+    except Empty:
+        return []
+    return [first, *(ended.get() for _ in range(ended.qsize()))]
 
 
-def _outcome(future: Any) -> Any:
+def _result(future: Any) -> Any:
     if future.status == "finished" and future.type is type(None):
         return None  # not worth a round trip
     try:
         return future.result()  # waits if the outcome was lost with its worker and is being redone
     except CancelledError as error:
         raise _lost_scheduler() from error
-    except KilledWorker as error:
-        raise ClusterError("workers keep dying, perhaps for lack of memory.") from error
-    except (SweepError, OSError):
+    except (SweepError, OSError, KilledWorker):
         raise
     except Exception as error:
         raise ClusterError(f"a worker failed with {error!r}.") from error

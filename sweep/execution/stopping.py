@@ -1,10 +1,11 @@
-"""Let Ctrl-C ask running tasks to finish early, in place of ending them."""
+"""Signals: let Ctrl-C ask running tasks to finish early, and let others act as Ctrl-C does."""
 
 import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from threading import Thread, current_thread, main_thread
+from typing import Any
 from uuid import uuid4
 
 _raised: set[str] = set()
@@ -46,3 +47,24 @@ def flag_on_ctrl_c(on_every_worker: Callable[[Callable[[], None]], object]) -> I
         yield flag
     finally:
         signal.signal(signal.SIGINT, before)
+
+
+@contextmanager
+def interrupted_by(*numbers: int) -> Iterator[None]:
+    """These signals raise KeyboardInterrupt, and so clean up, where they would end the process."""
+    with handled(signal.default_int_handler, *numbers):
+        yield
+
+
+@contextmanager
+def handled(handler: Any, *numbers: int) -> Iterator[None]:
+    """A signal that is ignored, as under nohup, or that has a handler is left as it is."""
+    main = current_thread() is main_thread()
+    taken = [number for number in numbers if main and signal.getsignal(number) == signal.SIG_DFL]
+    for number in taken:
+        signal.signal(number, handler)
+    try:
+        yield
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)

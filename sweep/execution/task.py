@@ -1,27 +1,34 @@
 """What a worker does with one tile."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
-from pathlib import Path
+
+from distributed import get_worker
 
 from sweep.analyses.family import Family, Points
-from sweep.errors import InputError, SweepError
+from sweep.errors import SweepError
+from sweep.plan.paths import Location, Url
 from sweep.solvers.rates import certify
 from sweep.store.audit import Findings, Share, audit_tile
 from sweep.store.reading import Store
 from sweep.store.writing import write_tile
 
 
+def _version() -> str:
+    return str(__import__("sweep").__version__)
+
+
 @dataclass(frozen=True)
 class Job:
     """All that travels to a worker. It finds the rest in the store, and writes there."""
 
-    path: Path
+    path: Location
     digest: str
     family: Family
+    version: str = field(default_factory=_version)
 
     def compute_tile(self, tile: int) -> None:
-        store = _open(self.path, self.digest)
+        store = self._store()
         # Dask repeats a task whose worker died, even if it had finished writing.
         if store.is_finished(tile):
             return
@@ -29,21 +36,56 @@ class Job:
         axes = {name: store.coordinate(name, region) for name in store.axes}
         points = Points.of(self.family.parameters, axes)
         rates = certify(self.family, points, store.config["solver"], store.config["tolerance"])
-        write_tile(store, tile, self.family, rates)
+        if not store.is_finished(tile):  # a worker that was given up for lost may have done it
+            write_tile(store, tile, self.family, rates)
 
     def audit_tile(self, share: Share) -> Findings:
-        return audit_tile(_open(self.path, self.digest), self.family, share)
+        return audit_tile(self._store(), self.family, share)
+
+    def reach(self) -> None:
+        """Raise an error unless this process can write to the store. It reads "the worker ..."."""
+        store = _find(self.path, self.digest)
+        try:
+            writable = store.folder.can_be_written()
+        except SweepError as error:
+            raise SweepError(f"cannot write to the store: {error}") from None
+        if not writable:
+            raise SweepError(f"may not write to {self.path}. Check its user and its mounts.")
+
+    def _store(self) -> Store:
+        """Workers that join after the first check are checked here."""
+        try:
+            if (theirs := _version()) != self.version:
+                raise SweepError(
+                    f"runs ratesweep {theirs}, and this is {self.version}. "
+                    "Install the same version everywhere."
+                )
+            return _open(self.path, self.digest)
+        except SweepError as error:
+            raise SweepError(f"{_this_worker()} {error}") from None
 
 
-@lru_cache(maxsize=8)
-def _open(path: Path, digest: str) -> Store:
+def _find(path: Location, digest: str) -> Store:
     try:
         store = Store(path)
         if store.digest == digest:
             return store
-    except InputError:
-        pass
-    raise SweepError(
-        f"a worker does not find this sweep at {path}. "
-        "Keep the store on a file system that every worker sees under that path."
+        reason = "another sweep is there"
+    except SweepError as error:
+        reason = str(error).partition(". ")[0].replace(str(path), "it")
+    remedy = (
+        "Give every worker the credentials and the address of the server."
+        if isinstance(path, Url)
+        else "Keep the store on a file system that every worker sees under that path."
     )
+    raise SweepError(f"cannot reach the store {path} ({reason}). {remedy}")
+
+
+_open = lru_cache(maxsize=128)(_find)
+
+
+def _this_worker() -> str:
+    try:
+        return f"the worker {get_worker().address}"
+    except ValueError:
+        return "this process"

@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from numbers import Real
 from os import PathLike
 from pathlib import Path
+from threading import Lock
 from typing import TYPE_CHECKING
 
 from sweep import names
 from sweep.errors import InputError
+from sweep.plan.paths import address_of
 from sweep.report.files import FIGURES, output_path, replacing
 from sweep.report.views import View
 from sweep.store.answers import Answer
@@ -19,6 +21,8 @@ from sweep.store.summary import Summary
 
 if TYPE_CHECKING:  # matplotlib and plotly are slow to load, so each is imported where it is used
     from matplotlib.figure import Figure
+
+_DRAWING = Lock()  # the service's sweeps end in threads, and matplotlib's settings are global
 
 
 def plot(
@@ -43,12 +47,14 @@ def plot(
     return figure
 
 
-def plot_beside(store: Store, summary: Summary) -> Path:
-    from sweep.report.figures import ink, saving, sweeps
+def plot_beside(store: Store, summary: Summary) -> Path | str:
+    with _DRAWING:
+        from sweep.report.figures import ink, saving, sweeps
 
-    view, path = View(store, Selection.everything(store), summary), saving.path_beside(store.path)
-    saving.save(sweeps.draw([view], None, ink.Measure()), path)
-    return path
+        view = View(store, Selection.everything(store), summary)
+        path = saving.path_beside(store.path)
+        saving.save(sweeps.draw([view], None, ink.Measure()), path)
+    return address_of(path)
 
 
 def report(answer: Answer, output: str | PathLike[str]) -> Path:

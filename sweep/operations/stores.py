@@ -37,7 +37,7 @@ def describe(store: Store, summary: Summary) -> Info:
         if name != "kappa"
     }
     return Info(
-        store=store.path,
+        store=store.address,
         dimensions=dict(zip(store.dims, store.tiling.shape, strict=True)),
         cells=store.tiling.cells,
         tiles=len(store.tiling),

@@ -1,80 +1,151 @@
 """A whole sweep: claim the store, compute what it lacks, and sum it up."""
 
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+
 import numpy as np
 
 from sweep.design.outcomes import Settings
 from sweep.errors import SweepError
-from sweep.execution.driver import ClusterError
+from sweep.execution.driver import ClusterError, Stopped
 from sweep.execution.task import Job
-from sweep.execution.workplace import Workplace
+from sweep.execution.workplace import Runner, Workplace
 from sweep.operations.stores import describe
+from sweep.plan.paths import address_of
 from sweep.plan.planner import Plan
 from sweep.report.progress import Meter
 from sweep.results.sweeps import Estimate, Run
 from sweep.solvers.rates import SOLVERS
 from sweep.store import layout
-from sweep.store.claim import claim, free_bytes
+from sweep.store.claim import claim
+from sweep.store.folders import folder_at
 from sweep.store.reading import Store
 from sweep.store.summary import summarise
-from sweep.store.writing import mark_complete, remove_partial_files
+from sweep.store.writing import mark_complete
 
 _RESUME = "Finished tiles are kept: the same command resumes."
 
 
-def estimate(plan: Plan) -> Estimate:
-    dims = plan.grid.dimensions
+class Follower:
+    """Is told how a sweep goes. This one takes no notice."""
+
+    def claimed(self, cells: int, tiles: int, of: int) -> None:
+        """The store is laid out, and has this much already."""
+
+    def begun(self) -> None:
+        """There are workers, or none are needed."""
+
+    def advanced(self, cells: int) -> None:
+        """One more tile is on disk."""
+
+
+def estimate(plan: Plan, place: Workplace) -> Estimate:
+    dims, script = plan.grid.dimensions, None
+    if place.cluster:
+        from sweep.execution.batch import sample_script
+
+        script = sample_script(place.cluster)
     return Estimate(
-        store=plan.store,
+        store=address_of(plan.store),
         dimensions=dict(zip(dims, plan.tiling.shape, strict=True)),
         cells=plan.tiling.cells,
         tile=dict(zip(dims, plan.tiling.tile, strict=True)),
         tiles=len(plan.tiling),
         most_bytes=layout.most_bytes(plan),
-        free_bytes=free_bytes(plan.store),
+        free_bytes=folder_at(plan.store).free_bytes(),
+        job_script=script,
     )
 
 
-def execute(plan: Plan, place: Workplace, overwrite: bool, progress: bool) -> Run:
+def execute(
+    plan: Plan, place: Workplace, overwrite: bool, progress: bool, follower: Follower | None = None
+) -> Run:
+    if place.cluster:
+        from sweep.execution.batch import require
+
+        require(place.cluster)
+    workers = ExitStack()
+    runners: list[Runner] = []
+
+    def start(tasks: int) -> Runner:
+        if not runners:
+            runners.append(workers.enter_context(place.open(tasks)))
+        return runners[0]
+
     try:
-        with claim(plan, overwrite) as store:
-            computed = _fill(store, plan, place, progress)
-            summary = summarise(store)
-            if summary.counts["pending"]:
-                raise SweepError(
-                    f"{store.path} lacks tiles that were reported done. See that every worker "
-                    "writes to this very folder, or try `sweep verify --repair`."
-                )
-            mark_complete(store.path, True)
-            from sweep.operations.pictures import plot_beside  # matplotlib is slow to load
-
-            comparison = None
-            if plan.compare:
-                from sweep.operations.comparisons import compare
-
-                comparison = compare(store, summary, Settings(), place, progress, resume=True)
-            figure = plot_beside(Store(store.path), summary)
-            facts = vars(describe(store, summary))
-            return Run(**facts, computed_tiles=computed, figure=figure, comparison=comparison)
+        # A store is not given up for workers that cannot be had.
+        with workers, claim(plan, overwrite, lambda: start(len(plan.tiling))) as store:
+            with workers:
+                computed = _fill(store, plan, start, progress, follower or Follower())
+            return _conclude(store, plan, place, progress, computed)
     except ClusterError as error:
-        raise SweepError(f"{error} {_RESUME}") from error
+        gap = "\n" if "\n" in str(error) else " "
+        raise SweepError(f"{str(error).rstrip()}{gap}{_RESUME}") from error
     except OSError as error:
         raise SweepError(
             f"cannot write {error.filename or plan.store}: {error.strerror or error}. {_RESUME}"
         ) from error
 
 
-def _fill(store: Store, plan: Plan, place: Workplace, progress: bool) -> int:
+def _fill(
+    store: Store, plan: Plan, start: Callable[[int], Runner], progress: bool, follower: Follower
+) -> int:
     """Compute the tiles that the store lacks, and give their number."""
     tiling, finished = store.tiling, store.finished()
     pending = np.flatnonzero(~finished)
-    if len(pending):
-        mark_complete(store.path, False)
-        done = sum(tiling.cells_in(int(tile)) for tile in np.flatnonzero(finished))
-        job = Job(store.path, store.digest, plan.family)
-        excuse = SOLVERS[plan.solver].slow_start
-        meter = Meter(tiling.cells, "cells", progress, done=done, excuse=excuse)
-        with place.open(len(pending)) as run, meter:
-            for tile, _ in run(job.compute_tile, map(int, pending), meter.workers_counted):
+    done = sum(tiling.cells_in(int(tile)) for tile in np.flatnonzero(finished))
+    follower.claimed(done, len(tiling) - len(pending), len(tiling))
+    if not len(pending):
+        follower.begun()
+        return 0
+
+    mark_complete(store.path, False)
+    job = Job(store.path, store.digest, plan.family)
+    excuse = SOLVERS[plan.solver].slow_start
+    meter = Meter(tiling.cells, "cells", progress, done=done, excuse=excuse)
+    sent: set[int] = set()
+
+    def send() -> Iterator[int]:
+        for tile in map(int, pending):
+            sent.add(tile)
+            yield tile
+
+    def counted(threads: int) -> None:
+        meter.workers_counted(threads)
+        if threads:
+            follower.begun()
+
+    run = start(len(pending))
+    try:
+        with meter:
+            for tile, _ in run(job.compute_tile, send(), counted, job.reach):
+                sent.remove(tile)
                 meter.advance(tiling.cells_in(tile))
-        remove_partial_files(store.path)
+                follower.advanced(tiling.cells_in(tile))
+    except Stopped:
+        for tile in filter(store.is_finished, sent):
+            follower.advanced(tiling.cells_in(tile))
+        raise
     return len(pending)
+
+
+def _conclude(store: Store, plan: Plan, place: Workplace, progress: bool, computed: int) -> Run:
+    from sweep.operations.pictures import plot_beside
+
+    if computed:
+        store.folder.remove_partial_files()
+    summary = summarise(store)
+    if summary.counts["pending"]:
+        raise SweepError(
+            f"{store.path} lacks tiles that were reported done. See that every worker "
+            "writes to this very folder, or try `sweep verify --repair`."
+        )
+    mark_complete(store.path, True)
+    comparison = None
+    if plan.compare:
+        from sweep.operations.comparisons import compare
+
+        comparison = compare(store, summary, Settings(), place, progress, resume=True)
+    figure = plot_beside(Store(store.path), summary)
+    facts = vars(describe(store, summary))
+    return Run(**facts, computed_tiles=computed, figure=figure, comparison=comparison)

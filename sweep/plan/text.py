@@ -9,6 +9,7 @@ from typing import Any
 from sweep.errors import InputError
 from sweep.names import quote
 from sweep.plan import limits
+from sweep.plan.paths import without_secrets
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -49,7 +50,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         place = re.search(r"at line (\d+)", str(error))
         line = text.rstrip().split("\n")[: int(place[1]) if place else None][-1]
         raise InputError(
-            f"is not valid TOML: {error}, in {quote(line.strip())}. "
+            f"is not valid TOML: {error}, in {quote(without_secrets(line.strip()))}. "
             "Give each key once, put names and formulas in quotes, and write numbers as 0.5."
         ) from None
     except ValueError:  # Python refuses to read an integer of thousands of digits

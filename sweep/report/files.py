@@ -14,6 +14,8 @@ FIGURES = (".png", ".svg", ".pdf")
 
 
 def output_path(given: str | PathLike[str], suffixes: Collection[str]) -> Path:
+    if "://" in str(given):
+        raise InputError("the output is a URL. Give the path of a file on this machine.")
     path = Path(os.path.expanduser(given)).absolute()
     if path.suffix.lower() not in suffixes:
         raise InputError(

@@ -15,22 +15,23 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Estimate:
-    """What a sweep would take."""
+    """What a sweep would take. Behind a URL, `free_bytes` is infinite."""
 
-    store: Path
+    store: Path | str
     dimensions: Mapping[str, int]
     cells: int
     tile: Mapping[str, int]
     tiles: int
     most_bytes: int
-    free_bytes: int
+    free_bytes: float
+    job_script: str | None = None  # for a batch scheduler
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Info:
     """A store as it stands. `best` has the best cell's parameters and `rho` along `kappa`."""
 
-    store: Path
+    store: Path | str
     dimensions: Mapping[str, int]
     cells: int
     tiles: int
@@ -47,7 +48,7 @@ class Run(Info):
     """A finished sweep. `computed_tiles` leaves out those that an earlier run finished."""
 
     computed_tiles: int
-    figure: Path
+    figure: Path | str
     comparison: Comparison | None = None
 
 
@@ -67,7 +68,7 @@ class Verification:
     `damaged` maps each bad file to "missing" or "damaged".
     """
 
-    store: Path
+    store: Path | str
     certified: int
     checked: int
     designs: int  # each with its certificate and the proof of its bound
@@ -82,3 +83,40 @@ class Verification:
 
     def __bool__(self) -> bool:
         return self.ok
+
+
+@dataclass(frozen=True, kw_only=True)
+class Submission:
+    """A sweep that the service has taken on."""
+
+    id: str
+    store: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """A submitted sweep as it stands. `done` and `total` count cells.
+
+    `state` is queued, running, done, failed or cancelled. `note` says what it is waiting for.
+    """
+
+    id: str
+    state: str
+    done: int
+    total: int
+    store: str
+    finished_tiles: int
+    tiles: int
+    error: str | None
+    note: str | None
+
+    @property
+    def is_active(self) -> bool:
+        return self.state in ("queued", "running")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Jobs:
+    """In the order of their submission."""
+
+    jobs: tuple[Job, ...]

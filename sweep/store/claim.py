@@ -1,77 +1,56 @@
 """Take a store for one run: lock it, see that it is ours and of this plan, and that it will fit."""
 
 import logging
-import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from sweep import names
-from sweep.errors import InputError, SweepError
+from sweep.errors import InputError
 from sweep.names import describe_bytes
+from sweep.plan.paths import Location, Url
 from sweep.plan.planner import Plan
 from sweep.store import layout
+from sweep.store.folders import folder_at
+from sweep.store.locks import locked, unwritable_is_refused
 from sweep.store.reading import Store, read_header
-from sweep.store.writing import lay_out, remove_partial_files
+from sweep.store.writing import lay_out
+
+__all__ = ["admit", "claim", "differences", "locked"]
 
 _log = logging.getLogger(__name__)
 
 
 @contextmanager
-def claim(plan: Plan, overwrite: bool) -> Iterator[Store]:
+def claim(
+    plan: Plan, overwrite: bool, before_replacing: Callable[[], object] = lambda: None
+) -> Iterator[Store]:
     """The plan's store, new or to be resumed, which no other run can take meanwhile."""
-    with _unwritable_is_refused(plan.store):
-        _admit(plan, overwrite)  # before the lock as well, so that a refusal writes nothing
+    admit(plan, overwrite)  # before the lock as well, so that a refusal writes nothing
     with locked(plan.store):
-        if _admit(plan, overwrite):
-            remove_partial_files(plan.store)
+        if admit(plan, overwrite):
+            folder_at(plan.store).remove_partial_files()
             _note_other_versions(plan.store)
         else:
+            if overwrite and read_header(plan.store):
+                before_replacing()
             lay_out(plan)
         yield Store(plan.store)
 
 
-@contextmanager
-def locked(store: Path) -> Iterator[None]:
-    """Keep other writers out. The system drops the lock when its process ends, however it ends."""
-    path = store.resolve()
-    with _unwritable_is_refused(store):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(path.with_name(f".{path.name}.lock"), blocking=False)
-        try:
-            lock.acquire()
-        except Timeout:
-            raise SweepError(
-                f"another run is writing to {store}. Wait for it, or use another store."
-            ) from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-@contextmanager
-def _unwritable_is_refused(store: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(
-            f"cannot write to {store}: {error.strerror}. Use a store in another place."
-        ) from None
-
-
-def free_bytes(path: Path) -> int:
-    return shutil.disk_usage(next(p for p in (path, *path.parents) if p.exists())).free
+def admit(plan: Plan, overwrite: bool) -> bool:
+    """Refuse a store that this plan may not write. Gives whether there is one to resume."""
+    with unwritable_is_refused(plan.store):
+        return _admit(plan, overwrite)
 
 
 def _admit(plan: Plan, overwrite: bool) -> bool:
-    """Refuse a store that this plan may not write. Gives whether there is one to resume."""
     path = plan.store
-    header = read_header(path)
-    if header is None and path.exists() and not _is_empty_folder(path):
+    if isinstance(path, Url) and "://" not in path.parent:  # the lock and the figure go beside it
+        raise InputError(f"{path} is a whole bucket. Name a folder in it, as in {path}/my.zarr.")
+    folder, header = folder_at(path), read_header(path)
+    # A run that was killed while writing its very first file leaves an empty folder too.
+    if header is None and folder.entries() not in ([], [f"zarr.0{layout.PARTIAL}"]):
         raise InputError(
             f"{path} exists and is not a ratesweep store, so it is left alone. "
             "Choose another --store."
@@ -80,17 +59,17 @@ def _admit(plan: Plan, overwrite: bool) -> bool:
     needed = float(layout.most_bytes(plan))
     if resume:
         store = Store(path)
-        if differences := _differences(plan, store.config):
+        if found := differences(plan, store.config):
             raise InputError(
-                f"{path} holds another sweep, which differs in {names.join(differences)}. "
+                f"{path} holds another sweep, which differs in {names.join(found)}. "
                 "Choose another --store, or replace it with --overwrite."
             )
-    if needed > (free := free_bytes(path)):
+    if needed > (free := folder.free_bytes()):
         # Only now is it worth a walk through the store to see what is there already.
         if resume:
             needed *= 1 - store.finished().mean()
         elif header:
-            free += sum(file.lstat().st_size for file in path.rglob("*"))
+            free += sum(size for _, size in folder.sizes_below(""))
     if needed > free:
         raise InputError(
             f"{path} needs up to {describe_bytes(needed)}, and its disk has {describe_bytes(free)} "
@@ -99,25 +78,20 @@ def _admit(plan: Plan, overwrite: bool) -> bool:
     return resume
 
 
-def _is_empty_folder(path: Path) -> bool:
-    """A run that was killed while writing its very first file leaves an empty folder too."""
-    return path.is_dir() and all(e.name == f"zarr.0{layout.PARTIAL}" for e in path.iterdir())
-
-
-def _differences(plan: Plan, stored: dict[str, Any]) -> list[str]:
+def differences(plan: Plan, stored: dict[str, Any]) -> list[str]:
+    """What sets the plan apart from a resolved config."""
     wanted = plan.resolved()
     # A tuning matters only by the formulas that it put among the axes.
     ignored = {"axes", "tuning"} | ({"tile"} if plan.tile_is_free else set())
-    differences = [key for key in wanted if key not in ignored and wanted[key] != stored.get(key)]
-    differences += [
-        name for name, axis in wanted["axes"].items() if axis != stored["axes"].get(name)
-    ]
-    if not differences and list(wanted["tile"]) != list(stored["tile"]):
-        differences.append("the order of its dimensions")
-    return differences
+    keys = [key for key in wanted | stored if key not in ignored]
+    found = [key for key in keys if wanted.get(key) != stored.get(key)]
+    found += [name for name, axis in wanted["axes"].items() if axis != stored["axes"].get(name)]
+    if not found and list(wanted["tile"]) != list(stored["tile"]):
+        found.append("the order of its dimensions")
+    return found
 
 
-def _note_other_versions(path: Path) -> None:
+def _note_other_versions(path: Location) -> None:
     stored = Store(path).attributes["versions"]
     if changed := [name for name, now in layout.versions().items() if stored.get(name) != now]:
         _log.warning(

@@ -9,7 +9,6 @@ import dask.array
 import numpy as np
 import xarray
 from numpy.typing import NDArray
-from zarr.storage import LocalStore
 
 from sweep.errors import InputError
 from sweep.store import layout
@@ -22,7 +21,7 @@ def as_grid(store: Store, certificates: bool = False) -> xarray.Dataset:
     """As `xarray.open_zarr` gives it, except that a lost chunk is an error and not a NaN."""
     for dim in store.dims:
         store.dimension(dim)
-    grid: xarray.Dataset = xarray.open_zarr(LocalStore(store.path, read_only=True))
+    grid: xarray.Dataset = xarray.open_zarr(store.folder.for_zarr(read_only=True))
     for name in (*layout.RATES, "status"):
         grid[name].data = _lazy(store, name)
     for part, path in store.certificate_parts.items() if certificates else ():

@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 import zarr
 from numpy.typing import NDArray
-from zarr.storage import LocalStore
 
 from sweep.analyses.family import Floats
 from sweep.errors import InputError, SweepError
+from sweep.plan.paths import Location, address_of
 from sweep.plan.tiles import Region, Tiling
 from sweep.store import layout
+from sweep.store.census import Census
+from sweep.store.folders import folder_at
 
 _REPAIR = "Run `sweep verify --repair`, then `sweep run`, to compute what was lost."
 _START_AGAIN = "Compute the store again with `sweep run --overwrite`."
@@ -31,7 +33,7 @@ class Header:
 class Damage(SweepError):
     """A part of a store is missing or cannot be decoded."""
 
-    def __init__(self, store: Path, part: str, state: str, remedy: str = _REPAIR) -> None:
+    def __init__(self, store: Location, part: str, state: str, remedy: str = _REPAIR) -> None:
         super().__init__(store, part, state, remedy)
         self.part, self.state = part, state
 
@@ -40,10 +42,10 @@ class Damage(SweepError):
         return f"{store / part} is {state}. {remedy}"
 
 
-def read_header(path: Path) -> Header | None:
+def read_header(path: Location) -> Header | None:
     """The root's metadata, or None if `path` is not one of our stores."""
     try:
-        root = json.loads((path / layout.METADATA).read_bytes())
+        root = json.loads(folder_at(path).read(layout.METADATA))
         attributes = root["attributes"]
         if attributes["format"] != layout.FORMAT:
             return None
@@ -60,11 +62,16 @@ def read_header(path: Path) -> Header | None:
     return Header(attributes, laid_out=bool(root.get("consolidated_metadata")))
 
 
+def _exists(path: Location) -> bool:
+    return path.exists() if isinstance(path, Path) else folder_at(path).entries() != []
+
+
 class Store:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Location) -> None:
+        self.folder = folder_at(path)
         header = read_header(path)
         if header is None:
-            state = "is not a ratesweep store" if path.exists() else "does not exist"
+            state = "is not a ratesweep store" if _exists(path) else "does not exist"
             raise InputError(f"{path} {state}. Give the folder that `sweep run` wrote.")
         if not header.laid_out:
             raise InputError(f"{path} is not set up yet. Wait for `sweep run`, or run it again.")
@@ -72,7 +79,7 @@ class Store:
         self.attributes = header.attributes
         with self._damage_is_reported(layout.METADATA, _START_AGAIN):
             self.config: dict[str, Any] = header.attributes["config"]
-            root = zarr.open_group(LocalStore(path, read_only=True), mode="r")
+            root = zarr.open_group(self.folder.for_zarr(read_only=True), mode="r", zarr_format=3)
             self.arrays: dict[str, Any] = {
                 name: member
                 for name, member in sorted(root.members(max_depth=None))
@@ -83,11 +90,13 @@ class Store:
         self.dims = self.dims_of("status")
         self.tiling = Tiling(status.shape, status.chunks)
         self._dimensions: dict[str, Floats] = {}
+        self._census: Census | None = None
+        self._questions = 0  # about single tiles, since the last census
 
     @property
-    def address(self) -> Path:
+    def address(self) -> Path | str:
         """The store's place, as results give it to users."""
-        return self.path
+        return address_of(self.path)
 
     @cached_property
     def axes(self) -> tuple[str, ...]:
@@ -133,11 +142,17 @@ class Store:
         return f"{name}/{self.arrays[name].metadata.encode_chunk_key(position)}"
 
     def is_pending(self, tile: int) -> bool:
-        return not (self.path / self.chunk_name("status", tile)).exists()
+        if self._census and (pending := self._census.says_pending(tile)) is not None:
+            return pending
+        self._questions += 1
+        if self.folder.listing_pays and self._questions > 8 + len(self.tiling) // 500:
+            # By now the questions have cost about as much as a listing does.
+            self._census, self._questions = self._take_census(), 0
+        return self.folder.size(self.chunk_name("status", tile)) is None
 
     def lost_chunks(self, tile: int) -> Iterator[Damage]:
         """The tile's files that are missing or empty. Its status comes first."""
-        for name in self.tiled[::-1]:
+        for name in () if self._census and self._census.whole[tile] else self.tiled[::-1]:
             if damage := self._loss(self.chunk_name(name, tile)):
                 yield damage
 
@@ -147,7 +162,9 @@ class Store:
 
     def finished(self) -> NDArray[np.bool_]:
         tiles = len(self.tiling)
-        if not (self.path / "status" / "c").exists():
+        if self.folder.listing_pays:
+            return self._take_census().whole
+        if self.folder.size("status/c") is None:
             return np.zeros(tiles, dtype=bool)
         return np.fromiter(map(self.is_finished, range(tiles)), dtype=bool, count=tiles)
 
@@ -196,10 +213,11 @@ class Store:
         return np.asarray(values)
 
     def _loss(self, part: str) -> Damage | None:
-        try:
-            return None if (self.path / part).stat().st_size else Damage(self.path, part, "damaged")
-        except FileNotFoundError:
-            return Damage(self.path, part, "missing")
+        size = self.folder.size(part)
+        return None if size else Damage(self.path, part, "missing" if size is None else "damaged")
+
+    def _take_census(self) -> Census:
+        return Census.take(self.folder, self.tiled, self.tiling.counts)
 
     @contextmanager
     def _damage_is_reported(self, part: str, remedy: str = _REPAIR) -> Iterator[None]:

@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 import json
-import os
-import shutil
 import warnings
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import zarr
 from zarr.codecs import ZstdCodec
-from zarr.storage import LocalStore
 
 from sweep.analyses.family import Family
 from sweep.errors import SweepError
+from sweep.plan.paths import Location
 from sweep.plan.tiles import Tiling, shape_of
 from sweep.solvers.rates import Rates
 from sweep.store import layout
+from sweep.store.folders import Folder, folder_at
 from sweep.store.reading import Store
 
 if TYPE_CHECKING:
@@ -31,17 +29,14 @@ def lay_out(plan: Plan) -> None:
     A kill at any moment leaves a folder that the next run recognises. The root's metadata comes
     first and marks it as ours, and the consolidated metadata comes last and marks it as laid out.
     """
-    path = plan.store
-    path.mkdir(parents=True, exist_ok=True)
+    folder = folder_at(plan.store)
     header = {"zarr_format": 3, "node_type": "group", "attributes": layout.attributes(plan)}
-    _write_root(path, header)
-    for entry in path.iterdir():
-        if entry.is_dir() and not entry.is_symlink():
-            shutil.rmtree(entry)
-        elif entry.name != layout.METADATA:
-            entry.unlink()
+    _write_root(folder, header)
+    for entry in folder.entries() or ():
+        if entry != layout.METADATA:
+            folder.remove_tree(entry)
 
-    root = zarr.open_group(LocalStore(path), mode="r+")
+    root = zarr.open_group(folder.for_zarr(), mode="r+", zarr_format=3)
     for variable in layout.results(plan):
         _create(root, variable)
     for variable in layout.coordinates(plan):
@@ -55,23 +50,22 @@ def replace_group(
     store: Store, name: str, variables: Sequence[tuple[layout.Variable, Any]]
 ) -> None:
     """Readers go by the root's list of arrays, which names a group only while it is whole."""
-    header = json.loads((store.path / layout.METADATA).read_bytes())
+    header = json.loads(store.folder.read(layout.METADATA))
     listed = header["consolidated_metadata"]["metadata"]
     for path in [path for path in listed if path.split("/")[0] == name]:
         del listed[path]
-    _write_root(store.path, header)
-    if (store.path / name).exists():
-        shutil.rmtree(store.path / name)
+    _write_root(store.folder, header)
+    store.folder.remove_tree(name)
     if variables:
-        root = zarr.open_group(LocalStore(store.path), mode="r+", use_consolidated=False)
+        root = zarr.open_group(store.folder.for_zarr(), mode="r+", use_consolidated=False)
         for variable, values in variables:
             _create(root, variable)[...] = values
         _consolidate(root)
 
 
 def write_tile(store: Store, tile: int, family: Family, rates: Rates) -> None:
-    status = zarr.open_array(LocalStore(store.path, read_only=True), path="status", mode="r")
-    if status.attrs.get("plan_digest") != store.digest:
+    status = json.loads(store.folder.read(f"status/{layout.METADATA}"))
+    if status["attributes"].get("plan_digest") != store.digest:
         # A cluster's workers can outlive a killed run, and so its lock.
         raise SweepError(f"{store.path} was replaced by another sweep while this one ran.")
 
@@ -86,12 +80,13 @@ def write_tile(store: Store, tile: int, family: Family, rates: Rates) -> None:
         _writable(store, name)[region] = value.reshape(shape_of(region) + value.shape[1:])
 
 
-def mark_complete(path: Path, complete: bool) -> None:
+def mark_complete(path: Location, complete: bool) -> None:
     """Record whether every tile has been written, which tells a lost tile from a pending one."""
-    root = json.loads((path / layout.METADATA).read_bytes())
+    folder = folder_at(path)
+    root = json.loads(folder.read(layout.METADATA))
     if root["attributes"].get(layout.COMPLETE) != int(complete):
         root["attributes"][layout.COMPLETE] = int(complete)
-        _write_root(path, root)
+        _write_root(folder, root)
 
 
 def discard_tiles(store: Store, tiles: Iterable[int]) -> None:
@@ -99,27 +94,17 @@ def discard_tiles(store: Store, tiles: Iterable[int]) -> None:
     mark_complete(store.path, False)
     for tile in tiles:
         for name in store.tiled[::-1]:
-            (store.path / store.chunk_name(name, tile)).unlink(missing_ok=True)
+            store.folder.remove(store.chunk_name(name, tile))
 
 
 def restore_coordinate(store: Store, plan: Plan, name: str, chunk: int) -> None:
-    (store.path / store.chunk_name(name, chunk)).unlink(missing_ok=True)
+    store.folder.remove(store.chunk_name(name, chunk))
     region = store.chunks_of(name).region(chunk)
     _writable(store, name)[region] = plan.grid.values(name, region)
 
 
-def remove_partial_files(path: Path) -> None:
-    """Delete what killed writers left half written."""
-    for folder, _, files in os.walk(path):
-        for name in files:
-            if name.endswith(layout.PARTIAL):
-                Path(folder, name).unlink(missing_ok=True)
-
-
-def _write_root(path: Path, root: dict[str, Any]) -> None:
-    partial = path / f"zarr.0{layout.PARTIAL}"
-    partial.write_text(json.dumps(root, indent=2))
-    partial.replace(path / layout.METADATA)
+def _write_root(folder: Folder, root: dict[str, Any]) -> None:
+    folder.write(layout.METADATA, json.dumps(root, indent=2).encode())
 
 
 def _create(root: zarr.Group, variable: layout.Variable) -> Any:
@@ -145,6 +130,6 @@ def _consolidate(root: zarr.Group) -> None:
 
 def _writable(store: Store, name: str) -> Any:
     # Even a chunk of nothing but NaN is written, so that a missing one always means a loss.
-    place = zarr.storage.StorePath(LocalStore(store.path), name)
+    place = zarr.storage.StorePath(store.folder.for_zarr(), name)
     array = zarr.AsyncArray(store.arrays[name].metadata, place, config={"write_empty_chunks": True})
     return zarr.Array(array)

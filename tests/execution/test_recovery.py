@@ -3,58 +3,13 @@
 import os
 import resource
 import signal
-import subprocess
-from contextlib import contextmanager, suppress
-from ipaddress import ip_address
 
-import psutil
 import pytest
 from distributed import Client
 
 import sweep
-from support import PATIENCE, SMALL, SWEEP, command, contents, finished_tiles, wait_until
-
-TILES = 120
-LONG = SMALL.replace("num = 21", "num = 480").replace("num = 11", "num = 1001")
-
-
-@pytest.fixture(scope="module")
-def long(tmp_path_factory):
-    path = tmp_path_factory.mktemp("long") / "long.toml"
-    path.write_text(LONG)
-    return path
-
-
-@pytest.fixture(scope="module")
-def undisturbed(long):
-    """By one worker, where the disturbed runs have two."""
-    return contents(sweep.run(long, store=long.with_suffix(".zarr"), workers=1).store)
-
-
-@contextmanager
-def under_way(config, *options):
-    """A run in a process group of its own, once it has finished a few tiles."""
-    arguments = [*SWEEP, "run", config, "--store", "s.zarr", *(options or ("--workers", "2"))]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with psutil.Popen(arguments, start_new_session=True, **pipes) as run:
-        try:
-            wait_until(lambda: len(finished_tiles("s.zarr")) >= 5 or run.poll() is not None)
-            assert run.poll() is None, run.stderr.read()
-            yield run
-        finally:
-            with suppress(ProcessLookupError):
-                os.killpg(run.pid, signal.SIGKILL)
-
-
-def workers_of(run):
-    return [child for child in run.children() if "spawn_main" in " ".join(child.cmdline())]
-
-
-def is_gone(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
+from processes import TILES, assert_on_loopback, is_gone, under_way, workers_of
+from support import PATIENCE, command, contents, finished_tiles, wait_until
 
 
 def assert_resumes(config, undisturbed):
@@ -140,9 +95,7 @@ def test_every_port_is_on_loopback_and_the_scheduler_wants_keys(long):
     with under_way(long) as run:
         workers = workers_of(run)
         sockets = {process: process.net_connections() for process in (run, *workers)}
-        listening = [s.laddr for own in sockets.values() for s in own if s.status == "LISTEN"]
-        assert len(listening) >= 5
-        assert all(ip_address(address.ip).is_loopback for address in listening)
+        assert_on_loopback([run, *workers], least=5)
 
         dialled = {s.raddr for worker in workers for s in sockets[worker]}
         ours = [s.laddr for s in sockets[run] if s.status == "LISTEN" and s.laddr in dialled]

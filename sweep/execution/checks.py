@@ -1,0 +1,75 @@
+"""See that workers can do our work, before they are given any."""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+from sweep import names
+from sweep.errors import SweepError
+from sweep.store import layout
+
+_log = logging.getLogger(__name__)
+
+_NAMED = 8  # workers, for each kind of fault
+
+
+def versions() -> dict[str, str]:
+    """Ours is that of the code that is running, which an upgrade on disk does not change."""
+    return layout.versions() | {"ratesweep": __import__("sweep").__version__}
+
+
+def check_workers(client: Any, reach: Callable[[], None] | None) -> None:
+    """Each runs our version, and gets through `reach` without an error."""
+    import cloudpickle
+
+    ours, pickled = versions(), cloudpickle.dumps(reach)
+
+    # Nested, so that it travels as code and runs where ratesweep is not installed.
+    async def examine() -> tuple[str | None, dict[str, str]]:
+        import asyncio
+        import importlib
+        import pickle
+
+        def look() -> tuple[str | None, dict[str, str]]:
+            try:
+                if (theirs := importlib.import_module("sweep").__version__) != ours["ratesweep"]:
+                    return f"runs ratesweep {theirs}, and this is {ours['ratesweep']}. {same}", {}
+                found = importlib.import_module("sweep.execution.checks").versions()
+                attempt = pickle.loads(pickled)
+            except Exception as error:
+                return f"cannot load ratesweep ({error}). {same}", {}
+            try:
+                return attempt and attempt(), found
+            except Exception as error:
+                return str(error), found
+
+        same = "Install the same version everywhere."
+        return await asyncio.to_thread(look)
+
+    faults: dict[str, list[str]] = {}
+    others: set[str] = set()
+    for worker, answer in client.run(examine, on_error="return").items():
+        if isinstance(answer, OSError | KeyError):
+            continue  # it has left meanwhile
+        fault, found = (f"cannot be checked ({answer!r}).", {}) if _failed(answer) else answer
+        if fault:
+            faults.setdefault(fault, []).append(worker)
+        others |= {name for name in found if found[name] != ours.get(name)}
+    if faults:
+        raise SweepError("\n".join(_accuse(sorted(who), fault) for fault, who in faults.items()))
+    if others:
+        _log.warning(
+            "Some workers have other versions of %s. Their results are as sound, "
+            "but may differ in their last digits.",
+            names.join(sorted(others)),
+        )
+
+
+def _failed(answer: object) -> bool:
+    return isinstance(answer, BaseException)
+
+
+def _accuse(workers: list[str], fault: str) -> str:
+    more = [f"{len(workers) - _NAMED:,} more"] * (len(workers) > _NAMED)
+    who = "the worker" if len(workers) == 1 else "each of the workers"
+    return f"{who} {names.join(workers[:_NAMED] + more)} {fault}"

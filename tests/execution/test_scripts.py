@@ -1,0 +1,140 @@
+"""The [cluster] table, and the job script that each scheduler gets."""
+
+import re
+import shlex
+import subprocess
+from datetime import time
+from pathlib import Path
+
+import pytest
+
+import sweep
+from support import PATIENCE, ROOT, SMALL, command, config, contents
+from sweep.execution.queues import QUEUES
+from sweep.plan.cluster import SCHEDULERS, read_cluster
+
+ASKED = {"queue": "q", "account": "acc", "cores": 4, "memory": "8GB", "walltime": "1-02:30:00"}
+DIRECTIVES = {
+    "slurm": ["-p q", "-A acc", "--cpus-per-task=4", "--mem=8192M", "-t 26:30:00"],
+    "pbs": ["-q q", "-A acc", "-l select=1:ncpus=4:mem=8192MB", "-l walltime=26:30:00"],
+    "sge": ["-q q", "-P acc", "-pe smp 4", "-l mem_free=2048M", "-l h_rt=26:30:00"],
+    "lsf": ["-q q", "-P acc", "-n 4", "-M 8589935", "-W 26:30"],
+    "htcondor": ['= "q"', '= "acc"', "Cores = 4", "Memory = 8589934592", "Status > 95400"],
+}
+
+
+def script(**table):
+    return sweep.run(config(), cluster=table, dry_run=True).job_script
+
+
+def shell_of(text):
+    """HTCondor's script is one argument, in which both kinds of quote are doubled."""
+    if not (found := re.search(r"^Arguments = \"-c '(.*)'\"$", text, re.MULTILINE)):
+        return text
+    assert not re.search(r"\$\w*\(", found[1]), "HTCondor would expand a macro"
+    return found[1].replace("''", "'").replace('""', '"')
+
+
+@pytest.mark.parametrize("scheduler", SCHEDULERS)
+def test_each_scheduler_is_asked_in_its_own_words(scheduler):
+    lines = script(scheduler=scheduler, **ASKED).splitlines()
+    for directive in DIRECTIVES[scheduler]:
+        assert any(line.endswith(directive) for line in lines), directive
+
+
+@pytest.mark.parametrize("scheduler", SCHEDULERS)
+def test_text_reaches_the_worker_as_it_was_written_and_setup_is_shell(scheduler, tmp_path):
+    nasty = "a b'\";$(touch hacked)`touch hacked`\\ %s #"
+    python, folder = tmp_path / f"python{nasty}", tmp_path / nasty
+    python.write_text('#!/bin/sh\nprintf "%s\\n" "$GREETING" "$@"\n')
+    python.chmod(0o700)
+    (folder / "RUN").mkdir(parents=True)
+    texts = dict.fromkeys(("queue", "account", "interface", "directory"), nasty)
+    setup = ["if true; then  # a comment\n export GREETING=$(echo hi)\nfi"]
+    text = script(scheduler=scheduler, python=str(python), setup=setup, **texts)
+    subprocess.run(["bash", "-c", shell_of(text)], check=True, timeout=PATIENCE)
+    (log,) = folder.glob("RUN/*.log")
+    arguments = log.read_text().splitlines()
+    assert arguments[0] == "hi"
+    assert {f"--interface={nasty}", f"--tls-key={folder}/RUN/tls.key"} <= set(arguments)
+    assert not list(tmp_path.rglob("hacked"))
+    if scheduler != "htcondor":
+        words = [shlex.split(line[1:])[2:] for line in text.splitlines() if line.startswith("#")]
+        assert words.count([nasty]) == 2
+
+
+@pytest.mark.parametrize("example", sorted(ROOT.glob("configs/clusters/*.toml")), ids=str)
+def test_each_example_gives_a_script(example):
+    assert "sweep.execution.worker" in sweep.run(config(), cluster=example, dry_run=True).job_script
+
+
+def test_a_dry_run_prints_the_script_and_writes_nothing(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    Path("c.toml").write_text(f'{SMALL}\n[cluster]\nscheduler = "PBS"\nwalltime = 01:00:00')
+    run = command("run", "c.toml", "--dry-run")
+    assert "#PBS -l walltime=01:00:00\n" in run.stdout
+    assert "--host=127.0.0.1" in run.stdout
+    assert "--lifetime=3420s" in run.stdout
+    assert list(tmp_path.iterdir()) == [tmp_path / "c.toml"]
+
+
+def test_a_choice_of_workers_outranks_the_table_and_the_store_keeps_none_of_it(small_run, client):
+    run = sweep.run(small_run.config | {"cluster": {"scheduler": "lsf"}}, client=client)
+    assert contents(run.store) == contents(small_run.store)
+
+
+def test_a_scheduler_that_is_not_installed_is_refused_before_anything_is_written(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(sweep.InputError, match="bsub is not on PATH"):
+        sweep.run(config(cluster={"scheduler": "lsf"}))
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("text", ["01:30:00", "90m", "1.5 hours", "1h 30min", time(1, 30)])
+def test_a_time_may_be_written_in_many_ways(text):
+    assert read_cluster({"scheduler": "sge", "walltime": text}).walltime == 5400
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ('partition = "a"', "its keys are scheduler, queue"),
+        ('wall_time = "1h"', 'Did you mean "walltime"'),
+        ('queue = "a\\ntouch hacked"', "on one line"),
+        ('directives = ["-q a\\ntouch hacked"]', "one-line options"),
+        ("walltime = 30", '"90m"'),
+        ('walltime = "1:30"', '"90m"'),
+        ('lifetime = "2h"', "not below walltime"),
+        ("memory = 4", "with its unit"),
+        ("cores = 0", "from 1 to"),
+        ("jobs = { min = 3, max = 2 }", "a range like"),
+        ("jobs = { most = 2 }", "min and max"),
+        ("setup = [1]", "shell lines"),
+        ('worker_interface = "ib0"', "alone"),
+        ("[cluster]\ncores = 2", "above"),
+    ],
+)
+def test_a_bad_cluster_file_is_refused_with_its_name_and_a_remedy(line, words):
+    Path("c.toml").write_text(f'scheduler = "slurm"\n{line}')
+    with pytest.raises(sweep.InputError, match=f"^c.toml: .*{words}"):
+        sweep.run(config(), cluster="c.toml")
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "waiting", "over"),
+    [
+        (
+            "pbs",
+            "7.head me q sweep1 -- 1 4 8gb 01:00 Q --",
+            "7.head me q sweep1 9 1 4 8gb 1:00 C 0:01",
+        ),
+        ("sge", " 7 0.5 sweep1 me qw 01/02/2030 10:00:00 4", " 7 0.5 sweep1 me Eqw 01/02/2030 4"),
+        ("lsf", "7 me PEND q login - sweep1 Jan 2 10:00", "7 me EXIT q login n1 sweep1 Jan 2"),
+        ("htcondor", "7.0 1 sweep1", "7.0 5 sweep1"),
+    ],
+)
+def test_a_job_that_will_never_run_is_told_from_one_that_waits(scheduler, waiting, over):
+    assert not re.search(QUEUES[scheduler].over, waiting)
+    assert re.search(QUEUES[scheduler].over, over)

@@ -1,0 +1,58 @@
+"""Commands that run beside a test, and a sweep that is long enough to disturb."""
+
+import os
+import signal
+import subprocess
+from contextlib import contextmanager, suppress
+from ipaddress import ip_address
+
+import psutil
+
+from support import SMALL, SWEEP, finished_tiles, wait_until
+
+TILES = 120
+LONG = SMALL.replace("num = 21", "num = 480").replace("num = 11", "num = 1001")
+
+
+@contextmanager
+def started(*arguments, **options):
+    """A command in a process group of its own, which ends with the block."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    line = [*SWEEP, *map(str, arguments)]
+    with psutil.Popen(line, start_new_session=True, **pipes | options) as process:
+        try:
+            yield process
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def while_it_runs(process, condition):
+    wait_until(lambda: condition() or process.poll() is not None)
+    assert process.poll() is None, process.stderr and process.stderr.read()
+
+
+@contextmanager
+def under_way(config, *options):
+    """A run, once it has finished a few tiles."""
+    with started("run", config, "--store", "s.zarr", *(options or ("--workers", "2"))) as run:
+        while_it_runs(run, lambda: len(finished_tiles("s.zarr")) >= 5)
+        yield run
+
+
+def workers_of(run):
+    return [child for child in run.children() if "spawn_main" in " ".join(child.cmdline())]
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def assert_on_loopback(processes, least):
+    sockets = [each for process in processes for each in process.net_connections()]
+    listening = [each.laddr for each in sockets if each.status == "LISTEN"]
+    assert len(listening) >= least
+    assert all(ip_address(address.ip).is_loopback for address in listening), listening
