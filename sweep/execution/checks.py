@@ -1,8 +1,11 @@
 """See that workers can do our work, before they are given any."""
 
 import logging
+import sys
 from collections.abc import Callable
 from typing import Any
+
+import cloudpickle
 
 from sweep import names
 from sweep.errors import SweepError
@@ -10,19 +13,22 @@ from sweep.store import layout
 
 _log = logging.getLogger(__name__)
 
+_PATIENCE = 180  # seconds
 _NAMED = 8  # workers, for each kind of fault
 
 
+def our_version() -> str:
+    """That of the code that is running, which an upgrade on disk does not change."""
+    return str(sys.modules["sweep"].__version__)
+
+
 def versions() -> dict[str, str]:
-    """Ours is that of the code that is running, which an upgrade on disk does not change."""
-    return layout.versions() | {"ratesweep": __import__("sweep").__version__}
+    return layout.versions() | {"ratesweep": our_version()}
 
 
 def check_workers(client: Any, reach: Callable[[], None] | None) -> None:
     """Each runs our version, and gets through `reach` without an error."""
-    import cloudpickle
-
-    ours, pickled = versions(), cloudpickle.dumps(reach)
+    ours, pickled, patience = versions(), cloudpickle.dumps(reach), _PATIENCE
 
     # Nested, so that it travels as code and runs where ratesweep is not installed.
     async def examine() -> tuple[str | None, dict[str, str]]:
@@ -44,14 +50,18 @@ def check_workers(client: Any, reach: Callable[[], None] | None) -> None:
                 return str(error), found
 
         same = "Install the same version everywhere."
-        return await asyncio.to_thread(look)
+        try:
+            return await asyncio.wait_for(asyncio.to_thread(look), patience)
+        except TimeoutError:
+            return f"gets no answer from the store in {patience} seconds.", {}
 
     faults: dict[str, list[str]] = {}
     others: set[str] = set()
     for worker, answer in client.run(examine, on_error="return").items():
         if isinstance(answer, OSError | KeyError):
             continue  # it has left meanwhile
-        fault, found = (f"cannot be checked ({answer!r}).", {}) if _failed(answer) else answer
+        failed = isinstance(answer, BaseException)
+        fault, found = (f"cannot be checked ({answer!r}).", {}) if failed else answer
         if fault:
             faults.setdefault(fault, []).append(worker)
         others |= {name for name in found if found[name] != ours.get(name)}
@@ -63,10 +73,6 @@ def check_workers(client: Any, reach: Callable[[], None] | None) -> None:
             "but may differ in their last digits.",
             names.join(sorted(others)),
         )
-
-
-def _failed(answer: object) -> bool:
-    return isinstance(answer, BaseException)
 
 
 def _accuse(workers: list[str], fault: str) -> str:

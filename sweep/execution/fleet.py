@@ -8,7 +8,8 @@ import json
 import logging
 import secrets
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections import deque
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count
@@ -31,6 +32,7 @@ _LEDGER = "jobs.json"
 _LETTERS = "0123456789abcdefghijklmnopqrstuvwxyz"  # five of them, as SGE shows only ten of a name
 _ROUNDS = 3  # of jobs that die at their start, before giving up
 _LOG_LINES = 15
+_LOGS_KEPT = 50
 _TICK = 0.25  # this and the rest are seconds
 _LIST_EVERY = (2.0, 30.0)  # soon after a change, and at the slowest
 _IDLE = 10.0  # before a job that is not needed is given back
@@ -80,6 +82,7 @@ class Fleet:
         self._label = f"sweep{''.join(secrets.choice(_LETTERS) for _ in range(5))}"
         self._numbers = count(1)
         self._jobs: dict[str, _Job] = {}
+        self._old_logs: deque[Path] = deque()
         self._setbacks, self._last_setback = 0, -inf
         self._changed = self._listed = self._said = time.monotonic()
         self._begun, self._ending, self._ended = Event(), Event(), Event()
@@ -172,7 +175,7 @@ class Fleet:
         else:
             evidence = (
                 f"Job {job.id} left no log. It was cancelled, or its node does not see "
-                f"{self._folder}: set directory in [cluster] to a shared folder.\n"
+                f"{self._folder}, which must be on a shared file system.\n"
             )
         if not self._cluster.interface:
             evidence += "[cluster] names no interface, so only jobs on this machine can connect."
@@ -230,11 +233,12 @@ class Fleet:
             script.unlink()  # its set-up lines may hold credentials
         self._accepted, self._changed = True, time.monotonic()
 
-    def _release(self, jobs: Iterable[_Job]) -> None:
-        if jobs := list(jobs):
-            self._queue.cancel([job.id for job in jobs])
-            for job in jobs:
-                del self._jobs[job.ticket.name]
+    def _release(self, jobs: list[_Job]) -> None:
+        self._queue.cancel([job.id for job in jobs])
+        for job in jobs:
+            self._old_logs.append(self._jobs.pop(job.ticket.name).ticket.log)
+        while len(self._old_logs) > _LOGS_KEPT + self._cluster.jobs[1]:
+            self._old_logs.popleft().unlink(missing_ok=True)
 
     def _report(self, working: bool) -> None:
         now = time.monotonic()
@@ -252,8 +256,8 @@ class Fleet:
     def _give_up(self, error: Exception) -> None:
         if not isinstance(error, SweepError):
             error = ClusterError(f"the {self._queue.title} jobs cannot be managed: {error}.")
-        with suppress(SweepError, OSError):
-            self._release(self._jobs.values())
+        with suppress(OSError):
+            self._release(list(self._jobs.values()))
         self._failure, self._setbacks, self._demand.note = error, 0, None
         if self._begun.is_set() and not self._demand.needs:
             self._say(f"No workers until the next sweep comes: {error}")
@@ -264,23 +268,20 @@ class Fleet:
     def _disband(self) -> None:
         """By their name too: a submission that timed out may have made a job all the same."""
         ids = {job.id for job in self._jobs.values()}
-        deadline, left = time.monotonic() + _DRAIN, None
-        with suppress(SweepError):
-            self._queue.cancel(ids)
-            while (left := self._queue.alive(self._label)) and time.monotonic() < deadline:
-                self._queue.cancel(left)
-                time.sleep(2 * _TICK)
-            if not left:
-                (self._folder / _LEDGER).unlink(missing_ok=True)
-                return
-        if left := left or ids:
-            command = " ".join([self._queue.canceller, *sorted(left)])
-            _log.warning("Some jobs are still in the queue. If they stay, run: %s", command)
+        deadline, cancelled = time.monotonic() + _DRAIN, self._queue.cancel(ids)
+        while (left := self._queue.alive(self._label)) and time.monotonic() < deadline:
+            self._queue.cancel(left)
+            time.sleep(2 * _TICK)
+        if left or (left is None and not cancelled):
+            command = " ".join([self._queue.canceller, *sorted(left or ids)])
+            _log.warning("Some jobs may still be in the queue. If they stay, run: %s", command)
+        else:
+            (self._folder / _LEDGER).unlink(missing_ok=True)
 
 
 def cancel_leftovers(folder: Path) -> None:
     """The jobs of a fleet that was killed. They are found by name, since ids are used again."""
-    with suppress(OSError, ValueError, KeyError, TypeError, SweepError):
+    with suppress(OSError, ValueError, KeyError, TypeError):
         ledger = json.loads((folder / _LEDGER).read_bytes())
         queue = QUEUES[ledger["scheduler"]]
         queue.cancel(queue.alive(ledger["label"]) or ())

@@ -6,6 +6,7 @@ import shlex
 import shutil
 import subprocess
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -61,10 +62,11 @@ class Queue:
         ids = (re.match(r"\s*(\d+)", line) for line in lines if not re.search(self.over, line))
         return {found[1] for found in ids if found}
 
-    def cancel(self, ids: Collection[str]) -> None:
-        """It is no failure that a job has gone already."""
-        if ids:
-            _call([self.canceller, *ids])
+    def cancel(self, ids: Collection[str]) -> bool:
+        """Whether that went well. Some schedulers complain of a job that has gone already."""
+        with suppress(SweepError):
+            return not ids or _call([self.canceller, *ids]).returncode == 0
+        return False
 
 
 QUEUES = {

@@ -8,13 +8,17 @@ from dataclasses import dataclass
 from math import ceil
 from pathlib import Path
 from typing import Any
-
-from dask_jobqueue import htcondor, lsf, pbs, sge, slurm
+from unittest.mock import patch
 
 from sweep.execution.clusters import LOOPBACK
 from sweep.execution.keys import CERTIFICATE, KEY
 from sweep.execution.worker import JOB_START
 from sweep.plan.cluster import Cluster
+
+# On import it would make Ctrl-C exit with status 0, fail in any thread but the main one, and
+# write a file of settings in the user's home.
+with patch("signal.signal"), patch("dask.config.ensure_file"):
+    from dask_jobqueue import htcondor, lsf, pbs, sge, slurm
 
 LAST_WORDS = "The job script has ended."
 _CONNECT_SECONDS = 30

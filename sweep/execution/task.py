@@ -7,15 +7,12 @@ from distributed import get_worker
 
 from sweep.analyses.family import Family, Points
 from sweep.errors import SweepError
+from sweep.execution.checks import our_version
 from sweep.plan.paths import Location, Url
 from sweep.solvers.rates import certify
 from sweep.store.audit import Findings, Share, audit_tile
 from sweep.store.reading import Store
 from sweep.store.writing import write_tile
-
-
-def _version() -> str:
-    return str(__import__("sweep").__version__)
 
 
 @dataclass(frozen=True)
@@ -25,7 +22,7 @@ class Job:
     path: Location
     digest: str
     family: Family
-    version: str = field(default_factory=_version)
+    version: str = field(default_factory=our_version)
 
     def compute_tile(self, tile: int) -> None:
         store = self._store()
@@ -55,7 +52,7 @@ class Job:
     def _store(self) -> Store:
         """Workers that join after the first check are checked here."""
         try:
-            if (theirs := _version()) != self.version:
+            if (theirs := our_version()) != self.version:
                 raise SweepError(
                     f"runs ratesweep {theirs}, and this is {self.version}. "
                     "Install the same version everywhere."

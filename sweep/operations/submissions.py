@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import time
+from dataclasses import fields
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -53,4 +54,4 @@ def table_of(resolved: dict[str, Any], tile_is_free: bool, compare: bool) -> dic
 
 def _ask(scheduler: str | PathLike[str], verb: str, **arguments: Any) -> tuple[Job, ...]:
     replies = call(service_file(scheduler), verb=verb, **arguments)
-    return tuple(Job(**{key: each[key] for key in Job.__annotations__}) for each in replies)
+    return tuple(Job(**{key.name: each[key.name] for key in fields(Job)}) for each in replies)

@@ -3,6 +3,7 @@
 import sys
 import time
 from collections import deque
+from contextlib import suppress
 from datetime import timedelta
 from typing import Self
 
@@ -87,4 +88,5 @@ class Meter:
 
     def _say(self, line: str) -> None:
         if self._shown:
-            print(line, file=sys.stderr, flush=True)
+            with suppress(OSError):  # the work goes on when its terminal has closed
+                print(line, file=sys.stderr, flush=True)

@@ -145,7 +145,7 @@ class Store:
         if self._census and (pending := self._census.says_pending(tile)) is not None:
             return pending
         self._questions += 1
-        if self.folder.listing_pays and self._questions > 8 + len(self.tiling) // 500:
+        if self.folder.listing_pays and self._questions > 4 + len(self.tiling) // 500:
             # By now the questions have cost about as much as a listing does.
             self._census, self._questions = self._take_census(), 0
         return self.folder.size(self.chunk_name("status", tile)) is None

@@ -5,6 +5,7 @@ import json
 import os
 import pickle
 import signal
+import time
 from pathlib import Path
 from uuid import uuid4
 
@@ -59,21 +60,21 @@ def test_a_killed_sweep_resumes_on_the_server_and_is_queried_there(server, bucke
         return {(name, facts["LastModified"]) for name, facts in found.items()}
 
     url = f"{bucket}/runs/s.zarr"
-    Path("s.toml").write_text(SMALL.replace("num = 21", "num = 120"))
+    Path("s.toml").write_text(SMALL.replace("num = 21", "num = 56"))
     with started("run", "s.toml", "--store", url, "--workers", 1) as run:
-        while_it_runs(run, lambda: len(finished()) >= 3)
+        while_it_runs(run, lambda: time.sleep(0.2) or len(finished()) >= 3)
         with pytest.raises(sweep.SweepError, match="another run"):
             sweep.run("s.toml", store=url)
         os.killpg(run.pid, signal.SIGKILL)
     partly = sweep.info(url)
     before = finished()
-    assert 3 <= partly.finished_tiles == len(before) < 30
+    assert 3 <= partly.finished_tiles == len(before) < 14
 
     resumed = command("run", "s.toml", "--store", url, "--json")
     assert resumed.returncode == 0, resumed.stderr
     result = json.loads(resumed.stdout)
     assert (result["store"], result["figure"]) == (url, f"{bucket}/runs/s.png")
-    assert result["computed_tiles"] == 30 - len(before)
+    assert result["computed_tiles"] == 14 - len(before)
     assert before <= finished()
     local = sweep.run("s.toml", client=client).store
     assert digests(server, url) == contents(local)
