@@ -3,6 +3,7 @@
 import logging
 import sys
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import cloudpickle
@@ -16,6 +17,8 @@ _log = logging.getLogger(__name__)
 _PATIENCE = 180  # seconds
 _NAMED = 8  # workers, for each kind of fault
 
+_installed = cache(layout.versions)
+
 
 def our_version() -> str:
     """That of the code that is running, which an upgrade on disk does not change."""
@@ -23,7 +26,7 @@ def our_version() -> str:
 
 
 def versions() -> dict[str, str]:
-    return layout.versions() | {"ratesweep": our_version()}
+    return _installed() | {"ratesweep": our_version()}
 
 
 def check_workers(client: Any, reach: Callable[[], None] | None) -> None:
