@@ -28,12 +28,25 @@ def test_every_cell_of_an_example_is_settled_and_sound(path, client):
         assert least - 1e-6 <= run.best.rho.sel(kappa=kappa, method="nearest") <= least + 1e-3
 
     certificates = xr.open_zarr(run.store, group="certificates").load()
-    for index in np.random.default_rng(1).choice(np.argwhere(data.status.values == 1), 100):
+    in_paper = data.config["analysis"] == "fazlyab" and data.config["algorithm"] in list(OPTIMA)
+    for index in np.random.default_rng(1).choice(
+        np.argwhere(data.status.values == 1), 100 * in_paper
+    ):
         at = dict(zip(data.rho.dims, index, strict=True))
         cell = data.isel(at)
         assert paper.proves(data.config["algorithm"], cell.coords, cell.rho, certificates.isel(at))
 
-    # Checking two million exactly takes a minute, so the largest store is sampled.
-    verified = sweep.verify(run.store, sample=250_000, client=client)
+    # Checking them all exactly would take minutes, so the larger stores are sampled.
+    sample = 50_000 if data.config["analysis"] == "fazlyab" else 2000
+    verified = sweep.verify(run.store, sample=sample, client=client)
     assert verified.ok
-    assert verified.checked == min(run.counts["certified"], 250_000)
+    assert verified.checked == min(run.counts["certified"], sample)
+
+
+def test_the_best_momentum_falls_as_the_noise_grows(client):
+    run = sweep.run(ROOT / "configs/sgd_momentum.toml", client=client)
+    panels = [axes for axes in sweep.plot(run.store).axes if "σ" in axes.get_title()]
+    stars = [line for axes in panels for line in axes.lines if line.get_label() == "best cell"]
+    momenta = [star.get_ydata()[0] for star in stars]
+    assert len(momenta) == 4
+    assert (np.diff(momenta) < 0).all()

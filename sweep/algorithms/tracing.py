@@ -14,6 +14,7 @@ from sweep.algorithms.classes import Requirement
 from sweep.algorithms.evaluation import tidied
 from sweep.algorithms.expressions import Form, Vector, basis_value, basis_vector, square
 from sweep.algorithms.oracles import Trace, in_progress
+from sweep.algorithms.redundancy import without_redundancy
 from sweep.algorithms.rest import Rest
 from sweep.algorithms.system import Call, System
 from sweep.errors import InputError
@@ -60,7 +61,8 @@ def trace(method: Algorithm) -> System:
     _check(method, system, record)
     counts = (Requirement(symbols[n], "a whole number from 1 up", n) for n in method.counts)
     requirements = (*counts, *system.requirements, *_nonzero_divisors(system))
-    return replace(system, iterate=_iterate(method, system), requirements=requirements)
+    system = replace(system, iterate=_iterate(method, system), requirements=requirements)
+    return without_redundancy(system)
 
 
 def _vectors(method: Algorithm, result: Any) -> Sequence[Vector]:

@@ -21,6 +21,7 @@ CERTIFIED, REFUTED, DOUBTFUL = 1, 2, 3
 
 DEFAULT_TOLERANCE = 1e-6
 FINEST = 1e-9
+SLOWEST = 1 - 0.9 * FINEST
 
 
 class Bracket(NamedTuple):
@@ -63,9 +64,8 @@ def next_probe(bracket: Bracket, tolerance: float) -> float:
     width = target_width(upper, tolerance)
     if upper - lower <= width:
         return nan
-    slowest = 1 - 0.9 * FINEST
-    if upper == 1 and highest_doubt < slowest:
-        return slowest  # one refutation here settles a cell that has no certificate
+    if upper == 1 and highest_doubt < SLOWEST:
+        return SLOWEST  # one refutation here settles a cell that has no certificate
     if lowest_doubt > highest_doubt:
         return (lower + upper) / 2
 

@@ -32,6 +32,6 @@ class Solver(Protocol):
     ) -> None:
         """Narrow `brackets` in place, by the rules of `bisection`.
 
-        An upper end may fall only to a rate whose certificate satisfies the family exactly. A
-        cell's result must not depend on the other cells.
+        An upper end may fall only to a rate whose certificate satisfies the family exactly. The
+        same arguments must give the same bits.
         """

@@ -42,5 +42,5 @@ def test_each_tuning_has_its_reference_rate(method, tuning):
 @pytest.mark.parametrize("kappa", [1.5, 7, 400, 1e4])
 def test_theorem_1_is_no_worse_than_nesterovs_own_bound(kappa):
     # At large kappa it is better by less than the default bracket.
-    result = rate("nesterov", kappa=kappa, tuning="standard", tolerance=1e-9)
+    result = rate("nesterov", kappa=kappa, tuning="standard", analysis="fazlyab", tolerance=1e-9)
     assert result.rho <= sqrt(1 - 1 / sqrt(kappa))

@@ -6,14 +6,15 @@ from pytest import approx
 
 import paper
 import sweep
-from sweep.algorithms.language import algorithm, f, grad
+from support import ROOT
+from sweep import algorithm, f, grad
 from sweep.algorithms.methods import METHODS
 from sweep.analyses.catalogue import family_of
 from sweep.analyses.family import Points
 from sweep.solvers.rates import Status, certify
 
 
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", ["gradient", "heavy_ball", "nesterov", "momentum"])
 def test_the_family_is_the_papers_inequality(name):
     family = family_of(METHODS[name], "fazlyab")
     rng = np.random.default_rng(1)
@@ -25,7 +26,7 @@ def test_the_family_is_the_papers_inequality(name):
     ours = ((constant + rho**2 * slope)[..., 0] @ x)[next(family.layout())]
     a, multiplier, P = (part.take(x) for part in family.fields)
     M = paper.inequality(paper.matrices(name, parameters), m, L, rho, a, multiplier, P)
-    assert ours == approx(-(m + L) * M.astype(float), abs=1e-13)
+    assert ours == approx(-M.astype(float), abs=1e-13)
 
 
 @algorithm(states=("older", "previous", "x"))
@@ -68,24 +69,20 @@ def test_an_unused_state_or_other_coordinates_leave_the_rate_alone():
 
 
 @algorithm(states=("x",))
-def shrinking(x, *, h):
-    return 0.5 * x - h * grad(f, x)
-
-
-@algorithm(states=("x",))
 def two_calls(x, *, h):
     return x - h * grad(f, x - h * grad(f, x))
 
 
-@algorithm(states=("x",))
-def dividing(x, *, h):
-    return x - grad(f, x) / h
-
-
 @pytest.mark.parametrize(
-    ("method", "cause"),
-    [(shrinking, "minimiser"), (two_calls, "one gradient"), (dividing, "polynomial")],
+    ("method", "point", "cause"),
+    [
+        (two_calls, {"h": 1}, "one gradient a step"),
+        ("admm", {"penalty": 1}, "has a prox"),
+        (ROOT / "configs/thesis_sector.toml", {"h": 0.1}, "covers the class"),
+        (ROOT / "configs/inexact_gradient.toml", {"h": 1, "delta": 0.1}, "constraints"),
+    ],
 )
-def test_a_method_outside_the_theorem_is_refused(method, cause):
-    with pytest.raises(sweep.InputError, match=cause):
-        family_of(method, "fazlyab")
+def test_a_method_outside_the_theorem_is_told_why_and_what_would_work(method, point, cause):
+    with pytest.raises(sweep.InputError, match=f'{cause}.*Use the analysis "interpolation"'):
+        sweep.rate(method, kappa=10, analysis="fazlyab", **point)
+    assert cause in sweep.rate(method, kappa=10, **point).not_applicable["fazlyab"]

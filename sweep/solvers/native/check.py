@@ -20,7 +20,7 @@ import numpy as np
 from sweep.analyses import circuits
 from sweep.solvers.native.lanes import Lanes, fill, if_above, jit, maximum, sqrt
 from sweep.solvers.native.linear import at, cholesky, sum_products
-from sweep.solvers.native.program import Cells, Program, Workspace
+from sweep.solvers.native.program import Program, Workspace
 
 _UNIT = 1.01 * 2.0**-53
 _ROOM = 1.01
@@ -29,7 +29,7 @@ _UNDERFLOW = 1e-290
 
 
 @jit
-def evaluate(program: Program, work: Workspace, cells: Cells) -> None:
+def evaluate(program: Program, work: Workspace) -> None:
     """The coefficients and their error bounds, from the symbols in the first registers."""
     tape, slots, values, errors = program.tape, program.slots, work.registers, work.bounds
     for symbol in range(tape.symbols):
@@ -49,11 +49,11 @@ def evaluate(program: Program, work: Workspace, cells: Cells) -> None:
         errors[first + k] = inherited + _UNIT * abs(value)
 
     for k in range(len(tape.outputs)):
-        cells.coefficients[k] = values[tape.outputs[k]]
+        work.coefficients[k] = values[tape.outputs[k]]
     for slot in range(slots):
         constant, slope = tape.outputs[slot], tape.outputs[slots + slot]
         later = tape.roundings[slot] * _UNIT * (abs(values[constant]) + abs(values[slope]))
-        cells.errors[slot] = _ROOM * (errors[constant] + errors[slope]) + later
+        work.errors[slot] = _ROOM * (errors[constant] + errors[slope]) + later
 
 
 @jit
@@ -82,7 +82,7 @@ def passes(program: Program, work: Workspace) -> Lanes:
     for j in range(program.unknowns):
         work.magnitudes[j] = abs(work.x[j])
     sum_products(program.evaluate, work.slots, work.x, work.matrix)
-    sum_products(program.evaluate, work.active.errors, work.magnitudes, work.error)
+    sum_products(program.evaluate, work.errors, work.magnitudes, work.error)
 
     start = 0
     for order in program.orders:

@@ -2,8 +2,10 @@
 
 Every array of the workspace has the lane as its innermost dimension (lanes.py), and all lanes take
 an iteration of the projective method together (projective.py). Then each lane that has a verdict
-moves its own bracket, and one that has finished takes the next cell at once. No number passes
-between lanes, so a cell's bits do not depend on its neighbours or its place in the batch.
+moves its own bracket, and one that has finished takes its next cell at once.
+
+A lane works through a *run* of consecutive cells, and starts each from those before it
+(continuation.py). No number passes between runs, so the same batch always gives the same bits.
 """
 
 from math import isnan
@@ -13,17 +15,19 @@ import numpy as np
 
 from sweep.analyses.family import Floats
 from sweep.solvers import bisection
+from sweep.solvers.native import continuation
 from sweep.solvers.native.check import evaluate
+from sweep.solvers.native.continuation import Trend
 from sweep.solvers.native.lanes import LANES, jit
-from sweep.solvers.native.linear import cholesky
 from sweep.solvers.native.program import Indices, Program, Workspace
-from sweep.solvers.native.projective import UNDECIDED, iterate
+from sweep.solvers.native.projective import UNDECIDED, iterate, restart
 
 for _function in (bisection.target_width, bisection.begin, bisection.advance, bisection.next_probe):
     jit(_function)
 
-_PATIENCE = 60  # iterations of one probe before it is called doubtful
-_IDLE = -1
+_PATIENCE = 100  # iterations of one probe before it is called doubtful
+_LONGEST_RUN = 256
+_IDLE = _UNGUIDED = -1
 
 
 class Batch(NamedTuple):
@@ -38,61 +42,66 @@ class Searches(NamedTuple):
     """Where each lane's bisection stands, beside the ends that the batch holds."""
 
     cell: Indices
-    iterations: Indices  # of the present probe
+    end: Indices  # of its run
+    probes: Indices  # since the cell's predicted one, or _UNGUIDED
+    floor: Floats  # the cell's lower end at the start
     doubts: Floats  # [lane, lowest and highest]
+    trends: Floats  # [lane, field of a Trend]
+    passes: Indices  # one number: the iterations that all lanes have taken together
 
     @classmethod
     def idle(cls) -> "Searches":
-        cell = np.full(LANES, _IDLE, dtype=np.int64)
-        return cls(cell, np.zeros_like(cell), np.zeros((LANES, 2)))
+        counts = (np.zeros(LANES, dtype=np.int64) for _ in range(2))
+        numbers = np.zeros(LANES), np.zeros((LANES, 2)), np.zeros((LANES, len(Trend._fields)))
+        return cls(np.full(LANES, _IDLE, dtype=np.int64), *counts, *numbers, np.zeros(1, np.int64))
 
 
 def bisect(program: Program, work: Workspace, searches: Searches, batch: Batch) -> None:
     cells = len(batch.lower)
     started = finished = 0
     while finished < cells:
+        changed = False
         for lane in range(LANES):
             if searches.cell[lane] == _IDLE and started < cells:
-                if started % LANES == 0:
-                    _prepare(program, work, batch, started)
-                _admit(program, work, searches, batch, lane, started)
-                started += 1
+                # Runs shorten towards the end, so that the lanes finish together.
+                length = max(1, min(_LONGEST_RUN, (cells - started) // (2 * LANES)))
+                searches.cell[lane], searches.end[lane] = started, started + length
+                _keep(searches, lane, continuation.no_trend())
+                work.age[0, lane] = -1.0
+                started += length
+            if work.age[0, lane] < 0:
+                _admit(work, searches, batch, lane)
+                changed = True
+        if changed:
+            evaluate(program, work)
+        restart(program, work)
 
         iterate(program, work)
+        work.age[0] += 1.0
+        searches.passes[0] += 1
 
         for lane in range(LANES):
             verdict = int(work.outcome[0, lane])
-            searches.iterations[lane] += 1
-            if verdict == UNDECIDED and searches.iterations[lane] >= _PATIENCE:
+            if verdict == UNDECIDED and work.age[0, lane] >= _PATIENCE:
                 verdict = bisection.DOUBTFUL
             if verdict != UNDECIDED and searches.cell[lane] != _IDLE:
                 finished += _record(program, work, searches, batch, lane, verdict)
 
 
 @jit
-def _prepare(program: Program, work: Workspace, batch: Batch, first: int) -> None:
-    """Evaluate the family at the next LANES cells."""
-    symbols, cells = batch.values.shape
-    for symbol in range(symbols):
-        for lane in range(min(LANES, cells - first)):
-            work.registers[symbol, lane] = batch.values[symbol, first + lane]
-    evaluate(program, work, work.waiting)
-    cholesky(program.orders, work.waiting.coefficients, 2 * program.slots)
-
-
-@jit
-def _admit(
-    program: Program, work: Workspace, searches: Searches, batch: Batch, lane: int, cell: int
-) -> None:
-    place = cell % LANES
-    for entry in range(2 * program.slots + program.rows):
-        work.active.coefficients[entry, lane] = work.waiting.coefficients[entry, place]
-    for slot in range(program.slots):
-        work.active.errors[slot, lane] = work.waiting.errors[slot, place]
-    _reset_metric(program, work, lane)
-    searches.cell[lane] = cell
-    bracket, probe = bisection.begin(batch.lower[cell], batch.upper[cell], batch.tolerance)
-    _aim(work, searches, lane, bracket, probe)
+def _admit(work: Workspace, searches: Searches, batch: Batch, lane: int) -> None:
+    cell, trend = searches.cell[lane], _trend(searches, lane)
+    for symbol in range(len(batch.values)):
+        work.registers[symbol, lane] = batch.values[symbol, cell]
+    if trend.cells >= 2 and not continuation.is_in_line(batch.values, cell):
+        trend = continuation.no_trend()
+        _keep(searches, lane, trend)
+    bracket, usual = bisection.begin(batch.lower[cell], batch.upper[cell], batch.tolerance)
+    probe = continuation.first_probe(trend, usual, batch.tolerance)
+    searches.floor[lane] = bracket.lower
+    searches.probes[lane] = _UNGUIDED if isnan(probe) else 0
+    work.afresh[0, lane] = 1.0 if isnan(probe) else 0.0
+    _aim(work, searches, lane, bracket, usual if isnan(probe) else probe)
 
 
 @jit
@@ -100,21 +109,39 @@ def _record(
     program: Program, work: Workspace, searches: Searches, batch: Batch, lane: int, verdict: int
 ) -> bool:
     """Act on a verdict. Gives whether the lane's cell is finished."""
-    cell = searches.cell[lane]
+    cell, probe = searches.cell[lane], work.probe[0, lane]
+    bracket = bisection.Bracket(
+        batch.lower[cell], batch.upper[cell], searches.doubts[lane, 0], searches.doubts[lane, 1]
+    )
     if verdict == bisection.CERTIFIED:
         for j in range(program.unknowns):
             batch.certificates[cell, j] = work.x[j, lane]
     elif verdict == bisection.DOUBTFUL:
-        _reset_metric(program, work, lane)
-    bracket = bisection.Bracket(
-        batch.lower[cell], batch.upper[cell], searches.doubts[lane, 0], searches.doubts[lane, 1]
-    )
-    bracket, probe = bisection.advance(bracket, work.probe[0, lane], verdict, batch.tolerance)
+        work.afresh[0, lane] = 1.0
+        if searches.probes[lane] != _UNGUIDED:  # the other cell's metric may be to blame
+            searches.probes[lane] = _UNGUIDED
+            _aim(work, searches, lane, bracket, probe)
+            return False
+
+    bracket, probe = bisection.advance(bracket, probe, verdict, batch.tolerance)
     batch.lower[cell], batch.upper[cell] = bracket.lower, bracket.upper
-    _aim(work, searches, lane, bracket, probe)
-    if isnan(probe):
-        searches.cell[lane] = _IDLE
-    return isnan(probe)
+    if searches.probes[lane] != _UNGUIDED:
+        probe = continuation.next_probe(
+            bracket, verdict, searches.probes[lane], probe, batch.tolerance
+        )
+        searches.probes[lane] += 1
+    if not isnan(probe):
+        _aim(work, searches, lane, bracket, probe)
+        return False
+
+    trend = _trend(searches, lane)
+    _keep(
+        searches, lane, continuation.follow(trend, searches.floor[lane], bracket, batch.tolerance)
+    )
+    is_last = cell + 1 == searches.end[lane]
+    searches.cell[lane] = _IDLE if is_last else cell + 1
+    work.age[0, lane] = 0.0 if is_last else -1.0
+    return True
 
 
 @jit
@@ -122,11 +149,17 @@ def _aim(
     work: Workspace, searches: Searches, lane: int, bracket: bisection.Bracket, probe: float
 ) -> None:
     searches.doubts[lane, 0], searches.doubts[lane, 1] = bracket.lowest_doubt, bracket.highest_doubt
-    searches.iterations[lane] = 0
+    work.age[0, lane] = 0.0
     work.probe[0, lane] = probe
 
 
 @jit
-def _reset_metric(program: Program, work: Workspace, lane: int) -> None:
-    for row in range(program.rows):
-        work.factor[row, lane] = work.active.coefficients[2 * program.slots + row, lane]
+def _trend(searches: Searches, lane: int) -> Trend:
+    t = searches.trends
+    return Trend(t[lane, 0], t[lane, 1], t[lane, 2], t[lane, 3], t[lane, 4], t[lane, 5])
+
+
+@jit
+def _keep(searches: Searches, lane: int, trend: Trend) -> None:
+    for field in range(len(trend)):
+        searches.trends[lane, field] = trend[field]

@@ -62,16 +62,11 @@ class Program(NamedTuple):
     multiply: Products  # two triangular factors -> their product
 
 
-class Cells(NamedTuple):
-    """What is fixed for the cell in each lane."""
-
-    coefficients: Rows  # as `Program.tape` gives them, with the scale replaced by its factor
-    errors: Rows  # [slot]: bounds the rounding error that a slot brings to F(x), per unit of x
-
-
 class Workspace(NamedTuple):
-    active: Cells
-    waiting: Cells  # the next cells, evaluated together and handed to lanes as they come free
+    coefficients: Rows  # as `Program.tape` gives them
+    errors: Rows  # [slot]: bounds the rounding error that a slot brings to F(x), per unit of x
+    age: Rows  # iterations of the present probe, or −1 while the lane waits for its cell
+    afresh: Rows  # 1 where the metric must start again
     registers: Rows  # of the tape, with the symbols first
     bounds: Rows  # on their errors
     probe: Rows  # ρ
@@ -136,8 +131,10 @@ def workspace_for(program: Program) -> Workspace:
     rows, unknowns, slots = program.rows, program.unknowns, program.slots
     entries = 2 * slots + rows
     return Workspace(
-        active=Cells(Rows(entries), Rows(slots)),
-        waiting=Cells(Rows(entries), Rows(slots)),
+        coefficients=Rows(entries),
+        errors=Rows(slots),
+        age=Rows(1),
+        afresh=Rows(1),
         registers=Rows(registers),
         bounds=Rows(registers),
         probe=Rows(1),

@@ -7,13 +7,14 @@ a definite S = LLᵀ, projects the identity onto the scaled subspace LᵀF(x)L, 
 - If R is definite, LRLᵀ is a dual solution, orthogonal to every F(x), so there is none.
 - Otherwise S moves to L(I + γR)Lᵀ, which raises det S and brings one of the two nearer.
 
-S is only a metric, so it is carried from each probe to the next. As the bracket halves, S needs to
+S is only a metric, so it is carried from each probe to the next, and on to the next cell.
+ As the bracket halves, S needs to
 change by about as little, and most probes take one iteration.
 """
 
 from sweep.solvers import bisection
 from sweep.solvers.native.check import passes
-from sweep.solvers.native.lanes import Lanes, Rows, fill, if_above, jit, maximum, sqrt
+from sweep.solvers.native.lanes import LANES, Lanes, Rows, fill, if_above, jit, maximum, sqrt
 from sweep.solvers.native.linear import at, cholesky, least_squares, sum_products
 from sweep.solvers.native.program import Indices, Program, Workspace
 
@@ -21,8 +22,27 @@ UNDECIDED = 0
 
 _TO_BOUNDARY = 0.9  # the share of the way to the cone's boundary that a step may go
 _LONGEST_STEP = 3.0
+# Steps above 2 can overshoot back and forth for ever, so a probe that drags on takes shorter ones.
+_STEADY_STEP = 1.3
+_HASTY = 10.0  # iterations
 _CENTRED = 0.01  # below this |R|² the projection is as good as it will get
 _NOISY = 2.0  # beyond this, rounding could have made a dual solution where none exists
+
+
+@jit
+def restart(program: Program, work: Workspace) -> None:
+    """Give the lanes that ask for it the family's own metric, and keep the others' from overflow."""
+    asked = 0.0
+    for lane in range(LANES):
+        asked += work.afresh[0, lane]
+    if asked:
+        for row in range(program.rows):
+            work.scratch[row] = work.coefficients[2 * program.slots + row]
+        cholesky(program.orders, work.scratch, 0)
+        for row in range(program.rows):
+            work.factor[row] = if_above(work.afresh[0], 0.0, work.scratch[row], work.factor[row])
+        work.afresh[0] = fill(0.0)
+    _normalise(work.factor, program.rows)
 
 
 @jit
@@ -50,7 +70,7 @@ def iterate(program: Program, work: Workspace) -> None:
 
 @jit
 def _project(program: Program, work: Workspace) -> None:
-    coefficients, rho2 = work.active.coefficients, work.probe[0] * work.probe[0]
+    coefficients, rho2 = work.coefficients, work.probe[0] * work.probe[0]
     for slot in range(program.slots):
         work.slots[slot] = coefficients[slot] + rho2 * coefficients[program.slots + slot]
     sum_products(program.congruence, work.factor, work.factor, work.congruence)
@@ -63,13 +83,13 @@ def _project(program: Program, work: Workspace) -> None:
 
 
 @jit
-def _normalise(x: Rows, unknowns: int) -> Lanes:
+def _normalise(x: Rows, count: int) -> Lanes:
     """Divide x by its largest magnitude, and give that."""
     largest = fill(0.0)
-    for j in range(unknowns):
+    for j in range(count):
         largest = maximum(abs(x[j]), largest)
     inverse = 1.0 / largest
-    for j in range(unknowns):
+    for j in range(count):
         x[j] *= inverse
     return largest
 
@@ -90,7 +110,8 @@ def _noise(orders: Indices, factor: Rows, error: Rows) -> Lanes:
 @jit
 def _step(program: Program, work: Workspace) -> None:
     """L ← L · chol(I + γR), with R in `work.matrix`."""
-    depth = maximum(_depth(program.orders, work.matrix), _TO_BOUNDARY / _LONGEST_STEP)
+    longest = if_above(work.age[0], _HASTY, _STEADY_STEP, _LONGEST_STEP)
+    depth = maximum(_depth(program.orders, work.matrix), _TO_BOUNDARY / longest)
     step = _TO_BOUNDARY / depth
     for row in range(program.rows):
         work.matrix[row] = program.identity[row] + step * work.matrix[row]
