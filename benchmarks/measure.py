@@ -1,7 +1,7 @@
-"""Time and weigh a real `sweep run` on the box of the paper's Fig. 1."""
+"""Time and weigh a real `sweep run`, by default on the box of the paper's Fig. 1."""
 
+import json
 import os
-import subprocess
 import sys
 import time
 from contextlib import suppress
@@ -40,33 +40,37 @@ def pin_to_one_core() -> None:
         os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 
 
-def measure(
-    steps: int, momenta: int, workers: int, *, weigh: bool = False, cold: bool = False
+def measure(steps: int, momenta: int, workers: int, **options: bool) -> Measurement:
+    with TemporaryDirectory() as folder:
+        return run_in(Path(folder), box(steps, momenta), workers, **options)
+
+
+def run_in(
+    folder: Path, config: str, workers: int, *, weigh: bool = False, cold: bool = False
 ) -> Measurement:
     """`weigh` watches memory, which costs time. `cold` starts with no compiled kernel."""
-    with TemporaryDirectory() as folder:
-        Path(folder, "box.toml").write_text(box(steps, momenta))
-        status = Path(folder, "results", "box.zarr", "status", "c")
-        env = os.environ | ({"NUMBA_CACHE_DIR": folder} if cold else {})
-        command = [sys.executable, "-m", "sweep", "run", "box.toml", "--workers", str(workers)]
-        first_tile, peak, worker = 0.0, 0, 0
-        start = time.perf_counter()
-        run = psutil.Popen(
-            command, cwd=folder, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
-        )
-        while run.poll() is None:
-            time.sleep(0.02)
-            if not first_tile and status.exists():
-                first_tile = time.perf_counter() - start
-            if weigh:
-                with suppress(psutil.Error):
-                    children = [child.memory_info().rss for child in run.children(recursive=True)]
-                    peak = max(peak, run.memory_info().rss + sum(children))
-                    worker = max([worker, *children])
-        seconds = time.perf_counter() - start
-        if run.returncode:
-            sys.exit(run.stderr.read().decode())
-    return Measurement(steps * momenta, seconds, first_tile, peak, worker)
+    (folder / "box.toml").write_text(config)
+    status = folder / "results/box.zarr/status/c"
+    env = os.environ | ({"NUMBA_CACHE_DIR": str(folder)} if cold else {})
+    command = [sys.executable, "-m", "sweep", "run", "box.toml", "--json", f"--workers={workers}"]
+    first_tile, peak, worker = 0.0, 0, 0
+    start = time.perf_counter()
+    with (folder / "out").open("w") as out, (folder / "err").open("w") as err:
+        run = psutil.Popen(command, cwd=folder, env=env, stdout=out, stderr=err)
+    while run.poll() is None:
+        time.sleep(0.2 if first_tile else 0.02)
+        if not first_tile and status.exists():
+            first_tile = time.perf_counter() - start
+        if weigh:
+            with suppress(psutil.Error):
+                children = [child.memory_info().rss for child in run.children(recursive=True)]
+                peak = max(peak, run.memory_info().rss + sum(children))
+                worker = max([worker, *children])
+    seconds = time.perf_counter() - start
+    if run.returncode:
+        sys.exit((folder / "err").read_text())
+    cells = json.loads((folder / "out").read_text())["cells"]
+    return Measurement(cells, seconds, first_tile, peak, worker)
 
 
 def verdict(name: str, figure: str, met: bool, target: str) -> bool:

@@ -1,94 +1,123 @@
-"""The cost of a cell on one core: a whole `sweep run` against general solvers, in the same run."""
+"""The cost of a cell on one core: whole `sweep run` commands against their peers, in the same run.
+
+Usage: speed.py [WORKLOAD]... AutoLyap is left out unless it is installed.
+"""
 
 import sys
-import time
-from math import isnan, sqrt
+from importlib.util import find_spec
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
-import clarabel
 import numpy as np
-from scipy import sparse
+import peers
 
-from measure import measure, pin_to_one_core, verdict
-from sweep.algorithms.methods import nesterov
+from measure import pin_to_one_core, run_in, verdict
+from sweep.algorithms.methods import gradient
 from sweep.analyses.catalogue import family_of
-from sweep.analyses.family import Family, Floats, Points
-from sweep.analyses.quadratics import rate_on_quadratics
-from sweep.solvers import bisection
-from sweep.solvers.rates import certify
+from sweep.analyses.family import Points
+from sweep.operations.stores import open_store, plan_of
+from sweep.solvers.exact import prove_all
+from sweep.solvers.rates import SOLVERS, Status
+from sweep.store.cells import rows_at
 
-STEPS, MOMENTA = 4001, 2001
-SAMPLE, SCS_SAMPLE = 2000, 200
-
-
-def clarabel_directly(family: Family, points: Points) -> tuple[Floats, float]:
-    """Rates by the same bisection, and the seconds that Clarabel reports for itself.
-
-    Each probe maximises the margin with the trace fixed. Diverging cells are free, and neither
-    building the problem nor checking its answer is counted.
-    """
-    identity = np.zeros(family.rows)
-    for block in family.layout():
-        identity[np.diag(block)] = 1
-    weights = np.where(identity, 1, sqrt(2))[:, None]
-    cones = [clarabel.ZeroConeT(1)] + [
-        clarabel.PSDTriangleConeT(order) if order > 1 else clarabel.NonnegativeConeT(1)
-        for order in family.blocks
-    ]
-    size = family.unknowns + 1
-    objective, right = -np.eye(size)[-1], np.eye(family.rows + 1)[0]
-    settings = clarabel.DefaultSettings()
-    settings.verbose = False
-
-    pencils, rates, seconds = family.pencil(points.values), np.full(len(points), np.nan), 0.0
-    for cell, lower in enumerate(rate_on_quadratics(family, points)):
-        if lower >= 1:
-            continue
-        bracket, probe = bisection.begin(lower, 1.0, bisection.DEFAULT_TOLERANCE)
-        while not isnan(probe):
-            lmi = weights * (pencils[0, ..., cell] + probe**2 * pencils[1, ..., cell])
-            left = sparse.csc_matrix(np.vstack([[*identity @ lmi, 0], np.c_[-lmi, identity]]))
-            no_square = sparse.csc_matrix((size, size))
-            answer = clarabel.DefaultSolver(
-                no_square, objective, left, right, cones, settings
-            ).solve()
-            seconds += answer.solve_time
-            outcome = bisection.CERTIFIED if answer.x[-1] > 0 else bisection.REFUTED
-            bracket, probe = bisection.advance(bracket, probe, outcome, bisection.DEFAULT_TOLERANCE)
-        rates[cell] = bracket.upper if bracket.upper < 1 else np.nan
-    return rates, seconds
+CLARABEL, SCS, AUTOLYAP = "Clarabel called directly", "cvxpy with SCS", "AutoLyap on Clarabel"
 
 
-def main() -> bool:
-    pin_to_one_core()  # so that client, scheduler and worker share it
-    family, rng = family_of(nesterov, "fazlyab"), np.random.default_rng(0)
-    h = rng.choice(np.linspace(0, 2, STEPS), SAMPLE)
-    beta = rng.choice(np.linspace(0, 1, MOMENTA), SAMPLE)
-    points = Points.of(family.parameters, {"kappa": 10, "h": h, "beta": beta})
-    ours = certify(family, points)  # also compiles the kernel, if need be
+class Workload(NamedTuple):
+    algorithm: str
+    analysis: str
+    axes: dict[str, str]
+    samples: dict[str, int]  # cells for each peer
+    rival: str
+    target: int
 
-    run = measure(STEPS, MOMENTA, workers=1)
-    theirs, clarabel_seconds = clarabel_directly(family, points)
-    certify(family, points[list(range(5))], "scs")
-    start = time.perf_counter()
-    certify(family, points[list(range(SCS_SAMPLE))], "scs")
-    scs_seconds = time.perf_counter() - start
+    @property
+    def config(self) -> str:
+        lines = f'algorithm = "{self.algorithm}"', f'analysis = "{self.analysis}"', "[axes]"
+        return "\n".join([*lines, *(f"{name} = {axis}" for name, axis in self.axes.items())])
 
-    cost = run.seconds / run.cells
-    print(f"{'':44}{'cells':>10}{'us/cell':>10}{'ratio':>8}")
-    for name, cells, seconds in (
-        ("sweep run, from start-up to the figure", run.cells, run.seconds),
-        ("Clarabel called directly, its own time only", SAMPLE, clarabel_seconds),
-        ('cvxpy and SCS (solver = "scs")', SCS_SAMPLE, scs_seconds),
-    ):
+
+def span(start: float, stop: float, num: int, scale: str = "linear") -> str:
+    return f'{{ start = {start}, stop = {stop}, num = {num}, scale = "{scale}" }}'
+
+
+_SMALL, _LARGE = {CLARABEL: 2000, SCS: 150}, {CLARABEL: 200, SCS: 20, AUTOLYAP: 60}
+WORKLOADS = {
+    "figure1": Workload(
+        "nesterov", "fazlyab", {"kappa": "10", "h": span(0, 2, 6001), "beta": span(0, 1, 3001)},
+        _SMALL, CLARABEL, 1000,
+    ),
+    "coarse": Workload(
+        "momentum", "fazlyab",
+        {"kappa": span(2, 1e4, 100, "log"), "h": span(0, 2, 33), "beta": span(0, 1, 33), "gamma": span(0, 1, 33)},
+        _SMALL, CLARABEL, 300,
+    ),
+    "heavy_ball": Workload(
+        "heavy_ball", "interpolation", {"kappa": "10", "h": span(0, 4, 1001), "beta": span(0, 1, 501)},
+        _LARGE, AUTOLYAP, 300,
+    ),
+    "splitting": Workload(
+        "douglas_rachford", "interpolation",
+        {"kappa": "100", "t": span(0.1, 1000, 501, "log"), "relax": span(0, 2, 401)},
+        _LARGE, AUTOLYAP, 300,
+    ),
+}  # fmt: skip
+
+
+def compare(name: str, workload: Workload, folder: Path) -> bool:
+    solvers = {CLARABEL: peers.clarabel_directly, SCS: peers.cvxpy_with_scs}
+    if AUTOLYAP in workload.samples and find_spec("autolyap"):
+        solvers[AUTOLYAP] = peers.autolyap(workload.algorithm, history=1)
+    run = run_in(folder, workload.config, workers=1)
+    store = open_store(folder / "results/box.zarr")
+    family, cost = plan_of(store).family, run.seconds / run.cells
+    cells = np.random.default_rng(0).integers(run.cells, size=max(workload.samples.values()))
+    ours = rows_at(store, cells, certificates=True)
+    points, lower = Points.of(family.parameters, ours.parameters), ours.rates["rho_lower"]
+    mine = peers.Answers(ours.rates["rho"], family.assemble(ours.certificate), cost * len(cells))
+
+    answers = {"sweep run, from start-up to figure": mine}
+    answers |= {
+        k: solve(family, points[list(range(workload.samples[k]))]) for k, solve in solvers.items()
+    }
+    print(f"\n{name}: {run.cells:,} cells")
+    print(
+        f"{'':36}{'sample':>7}{'us/cell':>12}{'ratio':>8}{'unsound':>9}{'unproved':>10}{'uncertified':>13}"
+    )
+    ratios = {}
+    for solver, (rho, certificates, seconds) in answers.items():
+        count = len(rho)
+        ratios[solver] = seconds / count / cost
+        # Unsound: below a rate that was refuted. Unproved: its certificate fails the exact check.
+        unsound = (rho < lower[:count] - peers.TOLERANCE / 1000).sum()
+        unproved = "-"
+        if certificates is not None:
+            proved = prove_all(family, points[list(range(count))], rho, certificates)
+            unproved = str((np.isfinite(rho) & ~proved).sum())
+        possible = np.isin(ours.status[:count], [Status.certified, Status.unresolved])
+        counts = f"{unsound:>9}{unproved:>10}{(possible & np.isnan(rho)).sum():>13}"
         print(
-            f"{name:44}{cells:>10,}{seconds / cells * 1e6:>10,.1f}{seconds / cells / cost:>8,.0f}"
+            f"{solver:36}{count:>7}{seconds / count * 1e6:>12,.2f}{ratios[solver]:>8,.0f}{counts}"
         )
-    disputed = (np.isnan(theirs) != np.isnan(ours.rho)).sum()
-    gap = np.nanmax(abs(theirs - ours.rho))
-    print(f"Clarabel's rates differ by at most {gap:.1e}, and in status at {disputed} cells.")
-    ratio = clarabel_seconds / SAMPLE / cost
-    return verdict("Against Clarabel", f"{ratio:.0f} times faster", ratio >= 100, "100")
+    if workload.rival not in ratios:
+        print(f"{workload.rival} is not installed, so its target is not checked.")
+        return True
+    ratio = ratios[workload.rival]
+    return verdict(
+        workload.rival, f"{ratio:,.0f} times", ratio >= workload.target, str(workload.target)
+    )
+
+
+def main(names: list[str]) -> bool:
+    pin_to_one_core()  # so that client, scheduler and worker share it
+    SOLVERS["native"].warm_up(family_of(gradient, "fazlyab"))  # compiling happens once, ever
+    met = []
+    for name in names or WORKLOADS:
+        with TemporaryDirectory() as folder:
+            met.append(compare(name, WORKLOADS[name], Path(folder)))
+    return all(met)
 
 
 if __name__ == "__main__":
-    sys.exit(not main())
+    sys.exit(not main(sys.argv[1:]))

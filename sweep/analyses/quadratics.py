@@ -38,6 +38,7 @@ def worst_slopes(family: Family, point: Points) -> list[complex] | None:
     return None if max(rates) < 0 else [complex(q[0]) for q in samples[int(np.argmax(rates))]]
 
 
+@np.errstate(all="ignore")
 def edge_of(region: Floats, count: int, rotates: bool) -> list[NDArray[Any]]:
     """Slopes on the edge of a class's region, where the radius is largest."""
     least, most, cocoercivity = region

@@ -13,6 +13,7 @@ from sweep.solvers.bisection import DEFAULT_TOLERANCE, FINEST, target_width
 from sweep.solvers.protocol import Brackets, Solver
 
 _SHARP_UP_TO = 1e4  # brackets are promised to close for 1 < kappa <= this
+_TRIALS = 4
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,15 @@ def certify(
 
     narrow(solver, np.flatnonzero(quadratic < 1))
     if retry and (second := SOLVERS[solver].retry):
-        narrow(second, _unsettled(points, brackets, tolerance))
+        wide = _too_wide(brackets, tolerance)
+        narrow(second, np.flatnonzero(wide & (brackets.upper == 1)))
+        # The others have a rate already. Where the LMI itself is degenerate no solver narrows
+        # them, and each attempt takes seconds, so a few are tried before the rest.
+        promised = (points.kappa > 1) & (points.kappa <= _SHARP_UP_TO)
+        loose = np.flatnonzero(wide & promised & (brackets.upper < 1))
+        narrow(second, first := loose[:_TRIALS])
+        if not _too_wide(brackets[first], tolerance).all():
+            narrow(second, loose[_TRIALS:])
 
     certified = brackets.upper < 1
     status = np.full(len(points), Status.unresolved, dtype=np.int8)
@@ -98,8 +107,5 @@ def certify(
     return Rates(status, rho, brackets.lower, quadratic, brackets.certificates)
 
 
-def _unsettled(points: Points, brackets: Brackets, tolerance: float) -> NDArray[np.intp]:
-    """The cells with no answer, or with a wider bracket than is promised at their kappa."""
-    wide = brackets.upper - brackets.lower > target_width(brackets.upper, tolerance)
-    promised = (points.kappa > 1) & (points.kappa <= _SHARP_UP_TO)
-    return np.flatnonzero(wide & (promised | (brackets.upper == 1)))
+def _too_wide(brackets: Brackets, tolerance: float) -> NDArray[np.bool_]:
+    return brackets.upper - brackets.lower > target_width(brackets.upper, tolerance)

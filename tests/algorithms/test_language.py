@@ -76,7 +76,7 @@ def everything(x, v, *, h, n=2, L):
     g, e = noisy_grad(f, x + v / 3, 0.1 / n), disturbance()
     require(sweep.semidefinite([[0.01 * square(g), inner(e, g)], [inner(e, g), square(g)]]))
     require(square(e) <= 0.01 * square(grad(f, x)))
-    return x + v - h / L * (g + e), 0.1 * v
+    return x + v - h / L * (g + e), 0.1 * v - h * g / 50
 
 
 @algorithm(states=("z",))
@@ -96,7 +96,7 @@ def test_a_decorated_method_survives_as_text(method):
 
 def test_a_method_from_a_prompt_runs_on_workers_and_verifies_without_its_code(client):
     namespace = {}
-    source = "import sweep\n@sweep.algorithm(states=['x'])\ndef mine(x, *, h):\n return x - h*sweep.grad(sweep.f, x)"
+    source = "from sweep import *\nmine = algorithm(states=['x'])(lambda x, h: x - h*grad(f, x))"
     FunctionType(compile(source, "<prompt>", "exec"), namespace)()
     axes = {"kappa": 10, "h": span(0.5, 1.5, 3)}
     run = sweep.run(

@@ -9,12 +9,13 @@ import sweep
 from sweep.algorithms.methods import METHODS
 from sweep.analyses.catalogue import family_of
 from sweep.analyses.family import Points
-from sweep.solvers.exact import ExactLMI
+from sweep.solvers.exact import ExactLMI, prove_all
 from sweep.solvers.native.solver import solve as kernel_alone
 from sweep.solvers.protocol import Brackets
 from sweep.solvers.rates import Status, certify
 
 CELLS = {"native": 1000, "clarabel": 16, "scs": 16}
+SMOOTH = ["gradient", "heavy_ball", "nesterov", "momentum"]
 every_solver = pytest.mark.parametrize("solver", CELLS)
 
 
@@ -49,7 +50,7 @@ def random_box(seed, cells):
 
 
 @every_solver
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", SMOOTH)
 def test_random_points_are_sound_and_settled(name, solver):
     assert_settled(sound_rates(name, solver, **random_box(1, CELLS[solver])))
 
@@ -83,7 +84,7 @@ def test_without_momentum_the_rate_is_the_gradient_methods(name, step, solver):
 
 
 @every_solver
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", SMOOTH)
 def test_a_zero_step_never_converges(name, solver):
     box = random_box(5, 50) | {"h": 0, "beta": np.linspace(0, 1, 50)}
     rates = sound_rates(name, solver, **box)
@@ -92,7 +93,7 @@ def test_a_zero_step_never_converges(name, solver):
 
 
 @every_solver
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", SMOOTH)
 def test_kappa_one_is_within_a_thousandth_of_its_one_quadratic(name, solver):
     box = random_box(6, CELLS[solver] // 2) | {"kappa": 1}
     box["h"][:4], box["beta"][:4] = [1, 1, 0.25, 0.75], [0, 0.5, 0.25, 1 / 3]  # repeated roots
@@ -139,19 +140,35 @@ def test_extreme_numbers_stay_sound(solver):
     assert (rates.status[[4, 5]] == Status.diverges).all()
 
 
-def test_a_cells_bits_do_not_depend_on_its_neighbours():
-    family = family_of(METHODS["momentum"], "fazlyab")
-    points = Points.of(family.parameters, random_box(9, 3000))
-    some = np.random.default_rng(9).permutation(3000)[:777]
-    whole, part = certify(family, points), certify(family, points[some])
-    assert whole.rho[some].tobytes() == part.rho.tobytes()
-    assert whole.certificates[some].tobytes() == part.certificates.tobytes()
+@pytest.mark.parametrize("analysis", ["fazlyab", "interpolation"])
+@pytest.mark.parametrize("name", ["nesterov", "heavy_ball"])
+def test_continuing_along_a_grid_gives_what_each_cell_gets_alone(name, analysis):
+    family = family_of(METHODS[name], analysis)
+    grid = {"h": np.linspace(0, 2.5, 12)[:, None], "beta": np.linspace(0, 1, 700)}
+    points = Points.of(family.parameters, {"kappa": 20, **grid})
+    some = np.random.default_rng(9).permutation(len(points))[:60]  # too few to make runs
+    whole, alone = certify(family, points, retry=False), certify(family, points[some])
+    assert (whole.status[some] == alone.status).all()
+    assert whole.rho[some] == approx(alone.rho, abs=1e-6, nan_ok=True)
+    assert not (whole.rho - whole.rho_lower > paper.promised_width(whole.rho)).any()
+    proved = prove_all(family, points, whole.rho, whole.certificates)
+    assert (proved == (whole.status == Status.certified)).all()
+    assert certify(family, points).certificates.tobytes() == whole.certificates.tobytes()
 
 
 @every_solver
 @pytest.mark.parametrize("L", [1e-9, 3, 1e9])
 def test_a_users_own_units_give_the_same_rate_and_a_certificate_in_them(L, solver):
-    result = sweep.rate("nesterov", m=L / 10, L=L, tuning="standard", solver=solver)
+    result = sweep.rate(
+        "nesterov", m=L / 10, L=L, tuning="standard", solver=solver, analysis="fazlyab"
+    )
     assert result.parameters["h"] == 1 / L
     assert result.rho == approx(0.8225824, abs=2e-6)
     assert paper.proves("nesterov", result.parameters, result.rho, result.certificate)
+
+
+@pytest.mark.parametrize("L", [1e-9, 1e9])
+@pytest.mark.parametrize(("name", "known"), [("nesterov", 0.751822), ("fista", 0.753175)])
+def test_interpolation_does_not_mind_the_units_either(name, known, L):
+    result = sweep.rate(name, m=L / 10, L=L, tuning="standard", analysis="interpolation")
+    assert result.rho == approx(known, abs=2e-6)

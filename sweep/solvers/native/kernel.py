@@ -51,9 +51,9 @@ class Searches(NamedTuple):
 
     @classmethod
     def idle(cls) -> "Searches":
-        counts = (np.zeros(LANES, dtype=np.int64) for _ in range(2))
+        cell, end, probes = np.full((3, LANES), _IDLE, dtype=np.int64)
         numbers = np.zeros(LANES), np.zeros((LANES, 2)), np.zeros((LANES, len(Trend._fields)))
-        return cls(np.full(LANES, _IDLE, dtype=np.int64), *counts, *numbers, np.zeros(1, np.int64))
+        return cls(cell, end, probes, *numbers, np.zeros(1, np.int64))
 
 
 def bisect(program: Program, work: Workspace, searches: Searches, batch: Batch) -> None:

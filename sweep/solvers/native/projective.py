@@ -22,7 +22,7 @@ UNDECIDED = 0
 
 _TO_BOUNDARY = 0.9  # the share of the way to the cone's boundary that a step may go
 _LONGEST_STEP = 3.0
-# Steps above 2 can overshoot back and forth for ever, so a probe that drags on takes shorter ones.
+# Steps above 2 can overshoot to and fro, so a probe that drags on takes shorter ones.
 _STEADY_STEP = 1.3
 _HASTY = 10.0  # iterations
 _CENTRED = 0.01  # below this |R|² the projection is as good as it will get
