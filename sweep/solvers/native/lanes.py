@@ -27,7 +27,7 @@ from numba.extending import (
 
 from sweep.analyses.family import Floats
 
-LANES = 32
+LANES = 16
 
 Lanes: TypeAlias = Floats
 Function = TypeVar("Function", bound=Callable[..., Any])

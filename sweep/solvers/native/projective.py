@@ -31,7 +31,7 @@ _NOISY = 2.0  # beyond this, rounding could have made a dual solution where none
 
 @jit
 def restart(program: Program, work: Workspace) -> None:
-    """Give the lanes that ask for it the family's own metric, and keep the others' from overflow."""
+    """Give the lanes that ask for it the family's own metric, and keep all from overflow."""
     asked = 0.0
     for lane in range(LANES):
         asked += work.afresh[0, lane]
