@@ -43,10 +43,13 @@ def test_every_cell_of_an_example_is_settled_and_sound(path, client):
     assert verified.checked == min(run.counts["certified"], sample)
 
 
-def test_the_best_momentum_falls_as_the_noise_grows(client):
+def test_each_noise_level_has_a_panel_with_its_best_cell(client):
     run = sweep.run(ROOT / "configs/sgd_momentum.toml", client=client)
     panels = [axes for axes in sweep.plot(run.store).axes if "σ" in axes.get_title()]
     stars = [line for axes in panels for line in axes.lines if line.get_label() == "best cell"]
-    momenta = [star.get_ydata()[0] for star in stars]
-    assert len(momenta) == 4
-    assert (np.diff(momenta) < 0).all()
+    rho = xr.open_zarr(run.store).rho.load()
+    best = rho.isel(rho.argmin(["h", "beta"]))
+    assert [star.get_xydata()[0].tolist() for star in stars] == np.c_[best.h, best.beta].tolist()
+    assert (np.diff(best) > 0).all()  # more noise never helps
+    table = sweep.query(run.store, best=True, per="sigma")
+    assert table.beta.values.tolist() == best.beta.values.tolist()

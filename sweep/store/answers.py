@@ -21,8 +21,11 @@ class Answer:
     selection: Selection
     best: bool = False
     certificates: bool = False
+    per: str | None = None  # a dimension: with `best`, each of its values has its own best cells
 
     def __post_init__(self) -> None:
+        if self.per is not None and not self.best:
+            raise InputError("per divides the best cells. Ask for those too, with --best.")
         if self.certificates and not self.store.certificate_parts:
             raise InputError(
                 f"{self.store.path} was computed with certificates = false, so it holds none. "
@@ -61,7 +64,7 @@ class Answer:
     def __iter__(self) -> Iterator[Rows]:
         """The rows, a tile at a time. An empty answer is refused before any is given."""
         if self.best:
-            yield self._best_rows()
+            yield from map(self._best_rows, self._summaries())
             return
         empty = True
         for block in blocks(self.store, self.selection):
@@ -71,13 +74,22 @@ class Answer:
         if empty:
             raise self._nothing_passes()
 
-    def _best_rows(self) -> Rows:
+    def _summaries(self) -> Iterator[Summary]:
+        whole = self.summary  # which refuses an empty selection
+        if self.per is None:
+            yield whole
+            return
+        for index in self.selection.indices[self.per]:
+            part = summarise(self.store, self.selection.along(**{self.per: index[None]}))
+            if len(part.kappa):
+                yield part
+
+    def _best_rows(self, summary: Summary) -> Rows:
         """One for each kappa. Where nothing is certified it holds only kappa and a status."""
-        summary = self.summary
         rows = rows_at(self.store, summary.cell, self.certificates)
         lacking = summary.status != int(Status.certified)
         for name, column in rows.columns().items():
-            if name not in ("kappa", "status"):
+            if name not in ("kappa", "status", self.per):
                 column[lacking] = np.nan
         return replace(rows, status=summary.status)
 

@@ -49,7 +49,12 @@ def draw(views: Sequence[View], axes: Sequence[str] | None, measure: Measure) ->
 def _dims(views: Sequence[View], axes: Sequence[str] | None) -> list[str]:
     """The dimensions to draw along. None of them means the best rate against kappa."""
     if axes is None:
-        return views[0].finest if len(views) == 1 else []
+        dims = views[0].finest if len(views) == 1 else []
+        sizes = [len(views[0].selection.indices[dim]) for dim in dims]
+        if len(views[0].summary.kappa) == 1 and min(sizes, default=0) <= MOST_SLICES:
+            # A few values beside many make better curves than a map.
+            return [dim for dim, size in zip(dims, sizes, strict=True) if 10 * size > max(sizes)]
+        return dims
     known = dict.fromkeys(["kappa", *views[0].varying])
     dims = [names.choose(name, known, "axis to draw along") for name in axes]
     if dims == ["kappa"]:
