@@ -1,7 +1,8 @@
 """What a tile costs the Dask scheduler and its client, and whether their memory stays flat.
 
-A real sweep of 1e5 one-cell tiles runs on a service's scheduler, over TLS. Its client is a process
-of its own, so the two are measured apart. An argument gives another number of tiles.
+`sweep run` sends 1e5 tiles to a service's scheduler, over TLS, so each is a process of its own.
+The workers' 64 threads skip the solving and the writing. That leaves the scheduler and the client
+as the limit, as a large cluster would. An argument gives another number of tiles.
 """
 
 import re
@@ -18,6 +19,9 @@ import psutil
 
 import sweep
 from measure import box, measure, verdict
+from sweep.execution.clusters import joined_client
+from sweep.execution.contacts import contact_for
+from sweep.execution.task import Job
 
 HUGE = 10**11
 TILE_SIZES = (10**5, 10**6, 4 * 10**6)
@@ -31,26 +35,40 @@ class Sample:
 
 
 @contextmanager
-def command(*arguments: str, folder: str) -> Iterator[psutil.Popen]:
-    pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
-    with psutil.Popen([sys.executable, "-m", "sweep", *arguments], cwd=folder, **pipes) as process:
+def module(*arguments: str, folder: str, log: int = subprocess.PIPE) -> Iterator[psutil.Popen]:
+    pipes = {"stdout": subprocess.DEVNULL, "stderr": log, "text": True}
+    with psutil.Popen([sys.executable, "-m", *arguments], cwd=folder, **pipes) as process:
         try:
             yield process
         finally:
             process.terminate()
 
 
+def skip_the_work() -> None:
+    Job.compute_tile = lambda job, tile: None
+
+
+@contextmanager
+def service_with_idle_hands(folder: str) -> Iterator[psutil.Popen]:
+    with module("sweep", "serve", "--state=.", "--workers=1", folder=folder) as service:
+        if not any("Ready" in line for line in service.stderr):
+            sys.exit("the service did not start")
+        contact = contact_for(folder)
+        keys = "--tls-ca-file=tls.crt", "--tls-cert=tls.crt", "--tls-key=tls.key", "--protocol=tls"
+        places = "--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard"
+        worker = "distributed.cli.dask_worker", contact.address, "--nthreads=63", "--no-nanny"
+        with module(*worker, *keys, *places, folder=folder, log=subprocess.DEVNULL):
+            with joined_client(contact) as client:
+                client.wait_for_workers(2, timeout=120)
+                client.run(skip_the_work)
+            yield service
+
+
 def samples(tiles: int) -> Iterator[Sample]:
     """One for each line of progress that shows a new percentage."""
-    with (
-        TemporaryDirectory() as folder,
-        command("serve", "--state", "state", "--workers", "2", folder=folder) as scheduler,
-    ):
-        config = f"tile = 1\ncertificates = false\n{box(tiles // 100, 100)}"
-        Path(folder, "many.toml").write_text(config)
-        if not any("Ready" in line for line in scheduler.stderr):
-            sys.exit("the service did not start")
-        with command("run", "many.toml", "--scheduler", "state", folder=folder) as client:
+    with TemporaryDirectory() as folder, service_with_idle_hands(folder) as scheduler:
+        Path(folder, "many.toml").write_text(f"tile = 1\n{box(tiles // 100, 100)}")
+        with module("sweep", "run", "many.toml", "--scheduler=.", folder=folder) as client:
             both, shown = (scheduler, client), 0
             for line in client.stderr:
                 if (found := re.match(r"(\d+)%", line)) and int(found[1]) > shown:

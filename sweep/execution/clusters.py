@@ -15,6 +15,7 @@ import dask.config
 import dask.system
 import psutil
 from distributed import Client, LocalCluster, Security
+from distributed.spans import SpansSchedulerExtension
 
 from sweep import names
 from sweep.errors import InputError, SweepError
@@ -32,11 +33,23 @@ SETTINGS = {
     # A busy machine may take long to restart a local worker, and Dask would then give it up.
     "distributed.deploy.lost-worker-timeout": "10m",
     "distributed.worker.profile.enabled": False,
+    # Dask would keep the last thousand messages of every connection, each with many tasks in it.
+    "distributed.admin.low-level-log-length": 0,
     # Dask's default makes every large array a fresh mapping, with a page fault for each page.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
 # Without Dask's proxy and API, which would let anyone who can see the page do more than look.
 _DASHBOARD_ROUTES = ["distributed.http.scheduler.info", "distributed.http.statics"]
+
+
+class _NoSpans(SpansSchedulerExtension):
+    """Dask's own keeps a note of every submission for as long as the scheduler lives."""
+
+    def observe_tasks(self, *args: Any, **options: Any) -> dict[Any, Any]:
+        return {}
+
+    def heartbeat(self, *args: Any, **options: Any) -> None:
+        pass
 
 
 def usable_cores() -> int:
@@ -66,7 +79,7 @@ def host_on(interface: str | None) -> str:
 def own_client(
     workers: int, host: str = LOOPBACK, security: Any = None, dashboard: int | None = None
 ) -> Iterator[Any]:
-    """Connections need TLS keys, by default new ones. HTTP is on loopback whatever the `host`."""
+    """Connections need TLS keys, by default new ones. The `dashboard` stays on loopback."""
     routes = {"distributed.scheduler.http.routes": [] if dashboard is None else _DASHBOARD_ROUTES}
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(SETTINGS | routes))
@@ -80,7 +93,6 @@ def own_client(
                     host=host,
                     security=security or Security.temporary(),
                     dashboard_address=None,
-                    worker_dashboard_address=None if host == LOOPBACK else f"{LOOPBACK}:0",
                     scheduler_kwargs={
                         "dashboard": dashboard is not None,
                         "dashboard_address": f"{LOOPBACK}:{dashboard or 0}",
@@ -91,6 +103,8 @@ def own_client(
                 stack.enter_context(cluster)
         except (OSError, RuntimeError) as error:
             raise SweepError(f"Dask did not start on this machine: {error}") from error
+        scheduler: Any = cluster.scheduler
+        scheduler.extensions["spans"] = _NoSpans(scheduler)
         yield stack.enter_context(Client(cluster, set_as_default=False))
 
 

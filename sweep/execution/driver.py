@@ -94,8 +94,9 @@ class Driver:
                 if time.monotonic() >= next_look:
                     threads_counted(threads := self._count_threads())
                     next_look = time.monotonic() + _LOOK_EVERY
+                # A round for every thread at a time: a message costs far more than a task in it.
                 room = PER_THREAD * max(threads, 1) - len(in_flight)
-                if batch := list(islice(waiting, max(0, room))):
+                if batch := list(islice(waiting, room if room >= threads else 0)):
                     futures = self.client.map(task, batch, pure=False, priority=priority)
                     in_flight.update(zip(futures, batch, strict=True))
                     for future in futures:
