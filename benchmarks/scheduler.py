@@ -5,6 +5,7 @@ The workers' 64 threads skip the solving and the writing. That leaves the schedu
 as the limit, as a large cluster would. An argument gives another number of tiles.
 """
 
+import os
 import re
 import subprocess
 import sys
@@ -81,16 +82,22 @@ def samples(tiles: int) -> Iterator[Sample]:
             sys.exit(f"the sweep failed: {line}")
 
 
+def processor_seconds(steps: int) -> float:
+    """Of a whole sweep of `steps` thousand cells. Other work on the machine adds little to it."""
+    before = os.times()
+    measure(steps, 1000, workers=1)
+    return sum(os.times()[2:4]) - sum(before[2:4])
+
+
 def cost_of_a_cell() -> tuple[float, float, int]:
     """Seconds on one core, bytes in a store, and the files of a tile, in tiles of usual size."""
-    small, large = (measure(steps, 1000, workers=1) for steps in (1000, 5000))
+    small, large = map(processor_seconds, (1000, 5000))
     with TemporaryDirectory() as folder:
         Path(folder, "box.toml").write_text(box(1000, 1000))
         run = sweep.run(Path(folder, "box.toml"), store=Path(folder, "box.zarr"), progress=False)
         chunks = [path for path in Path(run.store).glob("**/c/**/*") if path.is_file()]
         size = sum(path.stat().st_size for path in chunks)
-    seconds = (large.seconds - small.seconds) / (large.cells - small.cells)
-    return seconds, size / run.cells, len(chunks) // run.tiles
+    return (large - small) / 4e6, size / run.cells, len(chunks) // run.tiles
 
 
 def main(tiles: int) -> bool:

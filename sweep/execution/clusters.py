@@ -14,6 +14,7 @@ from typing import Any
 import dask.config
 import dask.system
 import psutil
+from dask.utils import key_split
 from distributed import Client, LocalCluster, Security
 from distributed.spans import SpansSchedulerExtension
 
@@ -42,10 +43,12 @@ SETTINGS = {
 _DASHBOARD_ROUTES = ["distributed.http.scheduler.info", "distributed.http.statics"]
 
 
-class _NoSpans(SpansSchedulerExtension):
-    """Dask's own keeps a note of every submission for as long as the scheduler lives."""
+class _Forgetful(SpansSchedulerExtension):
+    """Dask would keep a note of every submission for ever, and its last 100,000 tasks' names."""
 
     def observe_tasks(self, *args: Any, **options: Any) -> dict[Any, Any]:
+        if key_split.cache_info().currsize > 2000:
+            key_split.cache_clear()
         return {}
 
     def heartbeat(self, *args: Any, **options: Any) -> None:
@@ -104,7 +107,7 @@ def own_client(
         except (OSError, RuntimeError) as error:
             raise SweepError(f"Dask did not start on this machine: {error}") from error
         scheduler: Any = cluster.scheduler
-        scheduler.extensions["spans"] = _NoSpans(scheduler)
+        scheduler.extensions["spans"] = _Forgetful(scheduler)
         yield stack.enter_context(Client(cluster, set_as_default=False))
 
 
