@@ -50,11 +50,13 @@ WORKLOADS = {
     ),
     "coarse": Workload(
         "momentum", "fazlyab",
-        {"kappa": span(2, 1e4, 100, "log"), "h": span(0, 2, 33), "beta": span(0, 1, 33), "gamma": span(0, 1, 33)},
+        {"kappa": span(2, 1e4, 280, "log"), "h": span(0, 2, 33)}
+        | {"beta": span(0, 1, 33), "gamma": span(0, 1, 33)},
         _SMALL, CLARABEL, 300,
     ),
     "heavy_ball": Workload(
-        "heavy_ball", "interpolation", {"kappa": "10", "h": span(0, 4, 1001), "beta": span(0, 1, 501)},
+        "heavy_ball", "interpolation",
+        {"kappa": "10", "h": span(0, 4, 1001), "beta": span(0, 1, 501)},
         _LARGE, AUTOLYAP, 300,
     ),
     "splitting": Workload(

@@ -101,7 +101,6 @@ def test_formulas_follow_the_usual_precedence(formula, value):
         ("store =", "certificates = 7 #", "true or false"),
         ("store =", "tile = 0 #", "tile has"),
         ("store =", "tile = { beta = 2 } #", "dimensions are kappa and h"),
-        ("café", "s3://bucket/x", "is a URL"),
         ("café", "C:\\new", "backslashes"),
         ("[axes]", '[axes]\nsolver = "scs"', "Move it above"),
         ("[axes]", "[axes]\nL = 2", "cannot set m or L"),

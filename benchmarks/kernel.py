@@ -1,0 +1,79 @@
+"""The kernel alone: its iterations, its share of the processor's peak, and its vector width.
+
+The peak is what a large matrix product reaches on the same core.
+"""
+
+import re
+import time
+import tomllib
+from collections import Counter
+
+import numba
+import numpy as np
+
+from measure import pin_to_one_core
+
+pin_to_one_core()  # before the linear algebra library counts the cores
+
+from speed import WORKLOADS  # noqa: E402
+from sweep.analyses.family import Points  # noqa: E402
+from sweep.analyses.quadratics import rate_on_quadratics  # noqa: E402
+from sweep.plan.planner import make_plan  # noqa: E402
+from sweep.solvers.native.kernel import Batch, Searches, bisect  # noqa: E402
+from sweep.solvers.native.lanes import LANES, OPTIONS  # noqa: E402
+from sweep.solvers.native.program import Program, program_for, workspace_for  # noqa: E402
+
+TILES = 12
+
+
+def flops(program: Program) -> int:
+    """Of one iteration for one cell: scaling, least squares, the check and the step."""
+    tables = program.congruence, program.columns, program.evaluate, program.evaluate, program.multiply
+    least_squares = 2 * program.rows * program.unknowns * (program.unknowns + 2)
+    factorings = int((program.orders**3).sum())  # three of them
+    return 2 * sum(len(table.left) for table in tables) + least_squares + factorings
+
+
+def peak() -> float:
+    matrix, times = np.random.default_rng(0).random((1500, 1500)), []
+    for _ in range(5):
+        start = time.perf_counter()
+        matrix @ matrix
+        times.append(time.perf_counter() - start)
+    return 2 * len(matrix) ** 3 / min(times)
+
+
+def main() -> None:
+    kernel, most = numba.njit(**OPTIONS)(bisect), peak()
+    print(f"Peak: {most / 1e9:.0f} Gflop/s")
+    print(f"{'':12}{'us/cell':>9}{'iterations':>12}{'Gflop/s':>9}{'of peak':>9}")
+    for name, workload in WORKLOADS.items():
+        plan = make_plan(tomllib.loads(workload.config))
+        grid, family, program = plan.grid, plan.family, program_for(plan.family)
+        cells = iterations = seconds = 0
+        for tile in np.linspace(0, len(plan.tiling) - 1, TILES, dtype=int):
+            parts = zip(grid.dimensions.values(), plan.tiling.region(tile), strict=True)
+            mesh = np.ix_(*(dimension.values[part] for dimension, part in parts))
+            fixed = {name: grid.values(name) for name in grid.axes if name not in grid.dimensions}
+            points = Points.of(family.parameters, fixed | dict(zip(grid.dimensions, mesh, strict=True)))
+            lower = rate_on_quadratics(family, points)
+            values, lower = points.values[:, lower < 1].copy(order="C"), lower[lower < 1]
+            batch = Batch(values, lower, np.ones_like(lower), np.zeros((len(lower), family.unknowns)), 1e-6)
+            arguments = program, workspace_for(program), (searches := Searches.idle()), batch
+            kernel.compile(tuple(map(numba.typeof, arguments)))
+            start = time.perf_counter()
+            kernel(*arguments)
+            seconds += time.perf_counter() - start
+            cells, iterations = cells + len(points), iterations + LANES * searches.passes[0]
+        speed = iterations * flops(program) / seconds
+        figures = f"{seconds / cells * 1e6:>9.2f}{iterations / cells:>12.1f}"
+        print(f"{name:12}{figures}{speed / 1e9:>9.1f}{speed / most:>9.0%}")
+
+    (assembly,) = kernel.inspect_asm().values()
+    packed = re.findall(r"\bv?(?:fn?m(?:add|sub)\d*|mul|add|sub|div|sqrt)pd\s.*%([xyz])mm", assembly)
+    widths = {{"x": 128, "y": 256, "z": 512}[k]: n for k, n in Counter(packed).items()}
+    print(f"Packed arithmetic instructions in the x86 assembly, by width in bits: {widths}")
+
+
+if __name__ == "__main__":
+    main()
