@@ -92,10 +92,10 @@ def test_a_run_outlives_a_cancelled_job_with_every_port_on_loopback(long, undist
 
 
 def test_workers_that_retire_are_replaced(long, undisturbed):
-    options = cluster('jobs = 2\nlifetime = "1s"\nsetup = "echo $SLURM_JOB_ID >> jobs"')
+    options = cluster('lifetime = "1s"\nsetup = "echo $SLURM_JOB_ID >> jobs"')
     run = command("run", long, "--store", "s.zarr", *options)
     assert run.returncode == 0, run.stderr
-    assert len(Path("jobs").read_text().split()) > 2
+    assert len(Path("jobs").read_text().split()) >= 2
     assert contents("s.zarr") == undisturbed
 
 
