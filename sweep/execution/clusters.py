@@ -17,6 +17,7 @@ import psutil
 from dask.utils import key_split
 from distributed import Client, LocalCluster, Security
 from distributed.spans import SpansSchedulerExtension
+from distributed.utils import silence_logging_cmgr
 
 from sweep import names
 from sweep.errors import InputError, SweepError
@@ -126,7 +127,8 @@ def joined_client(contact: Contact) -> Iterator[Any]:
             f"cannot join the Dask scheduler at {contact.address} ({error}). "
             f"See that it is running{keys}."
         ) from error
-    with client:
+    # Dask logs a traceback when it loses the scheduler, and the driver says that in one line.
+    with silence_logging_cmgr(logging.CRITICAL), client:
         yield client
 
 
