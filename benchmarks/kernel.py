@@ -28,7 +28,13 @@ TILES = 12
 
 def flops(program: Program) -> int:
     """Of one iteration for one cell: scaling, least squares, the check and the step."""
-    tables = program.congruence, program.columns, program.evaluate, program.evaluate, program.multiply
+    tables = (
+        program.congruence,
+        program.columns,
+        program.evaluate,
+        program.evaluate,
+        program.multiply,
+    )
     least_squares = 2 * program.rows * program.unknowns * (program.unknowns + 2)
     factorings = int((program.orders**3).sum())  # three of them
     return 2 * sum(len(table.left) for table in tables) + least_squares + factorings
@@ -55,10 +61,14 @@ def main() -> None:
             parts = zip(grid.dimensions.values(), plan.tiling.region(tile), strict=True)
             mesh = np.ix_(*(dimension.values[part] for dimension, part in parts))
             fixed = {name: grid.values(name) for name in grid.axes if name not in grid.dimensions}
-            points = Points.of(family.parameters, fixed | dict(zip(grid.dimensions, mesh, strict=True)))
+            points = Points.of(
+                family.parameters, fixed | dict(zip(grid.dimensions, mesh, strict=True))
+            )
             lower = rate_on_quadratics(family, points)
             values, lower = points.values[:, lower < 1].copy(order="C"), lower[lower < 1]
-            batch = Batch(values, lower, np.ones_like(lower), np.zeros((len(lower), family.unknowns)), 1e-6)
+            batch = Batch(
+                values, lower, np.ones_like(lower), np.zeros((len(lower), family.unknowns)), 1e-6
+            )
             arguments = program, workspace_for(program), (searches := Searches.idle()), batch
             kernel.compile(tuple(map(numba.typeof, arguments)))
             start = time.perf_counter()
@@ -70,7 +80,9 @@ def main() -> None:
         print(f"{name:12}{figures}{speed / 1e9:>9.1f}{speed / most:>9.0%}")
 
     (assembly,) = kernel.inspect_asm().values()
-    packed = re.findall(r"\bv?(?:fn?m(?:add|sub)\d*|mul|add|sub|div|sqrt)pd\s.*%([xyz])mm", assembly)
+    packed = re.findall(
+        r"\bv?(?:fn?m(?:add|sub)\d*|mul|add|sub|div|sqrt)pd\s.*%([xyz])mm", assembly
+    )
     widths = {{"x": 128, "y": 256, "z": 512}[k]: n for k, n in Counter(packed).items()}
     print(f"Packed arithmetic instructions in the x86 assembly, by width in bits: {widths}")
 

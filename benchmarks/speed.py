@@ -10,8 +10,8 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import numpy as np
-import peers
 
+import peers
 from measure import pin_to_one_core, run_in, verdict
 from sweep.algorithms.methods import gradient
 from sweep.analyses.catalogue import family_of

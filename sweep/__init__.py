@@ -26,11 +26,11 @@ from sweep.algorithms.scalars import Scalar
 from sweep.api.designs import compare, design
 from sweep.api.points import algorithms, rate, simulate
 from sweep.api.stores import export, info, open, plot, query, report, verify
-from sweep.api.sweeps import *  # noqa: F403
+from sweep.api.sweeps import cancel, run, serve, status, submit
 from sweep.errors import InputError, SweepError
 from sweep.results.designs import Comparison, ComparisonRow, Design, Designs, Search, Tuning
 from sweep.results.points import Method, Rate, Result, Simulation
-from sweep.results.sweeps import Estimate, Failure, Info, Run, Verification
+from sweep.results.sweeps import Estimate, Failure, Info, Job, Jobs, Run, Submission, Verification
 
 __version__ = "0.1.0"
 
@@ -47,6 +47,8 @@ __all__ = [
     "Function",
     "Info",
     "InputError",
+    "Job",
+    "Jobs",
     "Method",
     "Rate",
     "Result",
@@ -54,12 +56,14 @@ __all__ = [
     "Scalar",
     "Search",
     "Simulation",
+    "Submission",
     "SweepError",
     "Tuning",
     "Vector",
     "Verification",
     "algorithm",
     "algorithms",
+    "cancel",
     "compare",
     "design",
     "disturbance",
@@ -77,9 +81,12 @@ __all__ = [
     "report",
     "require",
     "resolvent",
-    "run",  # noqa: F405
+    "run",
     "semidefinite",
+    "serve",
     "simulate",
     "square",
+    "status",
+    "submit",
     "verify",
 ]

@@ -41,7 +41,8 @@ class Points:
         return len(self.L)
 
     def __getitem__(self, cells: NDArray[np.intp] | list[int]) -> "Points":
-        return Points(self.parameters[:, cells], self.m[cells], self.divisor[cells], self.L[cells])
+        parameters = np.take(self.parameters, cells, axis=1)
+        return Points(parameters, self.m[cells], self.divisor[cells], self.L[cells])
 
     @property
     def kappa(self) -> Floats:

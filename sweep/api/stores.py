@@ -39,19 +39,21 @@ def query(
     store: Source,
     *,
     best: bool = False,
+    per: str | None = None,
     below: float | None = None,
     certificates: bool = False,
     **where: Any,
 ) -> xarray.Dataset:
     """Cells of a store, chosen by `name=value` (the nearest), `name=(low, high)` or `name=[...]`.
 
-    A box of cells is a lazy grid. With `best` there is one cell for each kappa, and with `below` or
-    a range of `rho` a table along `cell`. The attributes `on_grid` and `pending` say whether every
-    value was on the grid, and how many of the selected cells are not computed yet.
+    A box of cells is a lazy grid. With `best` there is one cell for each kappa. With `per`, which
+    names another dimension to take the best for, or with `below` or a range of `rho`, there is a
+    table along `cell`. The attributes `on_grid` and `pending` say whether every value was on the
+    grid, and how many of the selected cells are not computed yet.
     """
     from sweep.operations.queries import as_dataset, ask
 
-    answer = ask(store, where, best=best, below=below, certificates=certificates)
+    answer = ask(store, where, best=best, per=per, below=below, certificates=certificates)
     return _with_accessor(as_dataset(answer))
 
 
@@ -60,6 +62,7 @@ def export(
     output: PathText,
     *,
     best: bool = False,
+    per: str | None = None,
     below: float | None = None,
     certificates: bool = False,
     **where: Any,
@@ -68,7 +71,7 @@ def export(
     from sweep.operations.queries import ask
     from sweep.report import exports
 
-    answer = ask(store, where, best=best, below=below, certificates=certificates)
+    answer = ask(store, where, best=best, per=per, below=below, certificates=certificates)
     return exports.export(answer, output)
 
 

@@ -29,6 +29,7 @@ def info(store: str, as_json: bool) -> None:
 @click.argument("store")
 @options.selection
 @click.option("--best", is_flag=True, help="Only the best cell for each kappa.")
+@click.option("--per", metavar="NAME", help="With --best, for each value of this dimension too.")
 @click.option("--below", type=float, metavar="RHO", help="Only cells with a lower certified rate.")
 @click.option("--certificates", is_flag=True, help="Include each cell's certificate.")
 @click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")

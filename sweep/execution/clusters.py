@@ -38,7 +38,8 @@ SETTINGS = {
     # Dask would keep the last thousand messages of every connection, each with many tasks in it.
     "distributed.admin.low-level-log-length": 0,
     # Dask's default makes every large array a fresh mapping, with a page fault for each page.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 1 << 28,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 1 << 25,
 }
 # Without Dask's proxy and API, which would let anyone who can see the page do more than look.
 _DASHBOARD_ROUTES = ["distributed.http.scheduler.info", "distributed.http.statics"]

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, TypeAlias
 
+from sweep import names
 from sweep.errors import InputError
 from sweep.operations.stores import open_store
 from sweep.store.answers import Answer
@@ -40,9 +41,15 @@ def ask(
     best: bool = False,
     below: float | None = None,
     certificates: bool = False,
+    per: str | None = None,
 ) -> Answer:
     store, within = locate(source)
-    return Answer(store, select(store, where, below, within), best, certificates)
+    if per is not None:
+        others = [dim for dim in store.dims if dim not in store.dims_of("kappa")]
+        if not others:
+            raise InputError(f"{store.path} has no dimension beside kappa to take the best per.")
+        per = names.choose(per, others, "dimension")
+    return Answer(store, select(store, where, below, within), best, certificates, per)
 
 
 def as_dataset(answer: Answer) -> xarray.Dataset:
@@ -52,5 +59,7 @@ def as_dataset(answer: Answer) -> xarray.Dataset:
         dataset = as_box(answer.store, answer.selection, answer.certificates)
         dataset = dataset.load() if answer.selection.cells == 1 else dataset
     else:
-        dataset = as_table(answer.store, list(answer), "kappa" if answer.best else "cell")
+        dataset = as_table(
+            answer.store, list(answer), "kappa" if answer.best and not answer.per else "cell"
+        )
     return dataset.assign_attrs(on_grid=not answer.selection.moves, pending=answer.pending)

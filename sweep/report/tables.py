@@ -107,7 +107,7 @@ def describe_estimate(estimate: Estimate) -> str:
         [
             ("cells", f"{estimate.cells:,}{_shape(estimate.dimensions)}"),
             ("tiles", f"{estimate.tiles:,}{_shape(estimate.tile)}"),
-            ("size", f"{size}, with {free}{fits}"),
+            ("size", f"{size}, with {free}{fits}" if isfinite(estimate.free_bytes) else size),
             ("store", str(estimate.store)),
         ]
     )

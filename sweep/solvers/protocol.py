@@ -18,7 +18,7 @@ class Brackets:
     certificates: Floats  # [cell, unknown], proving `upper`; NaN where that is 1
 
     def __getitem__(self, cells: NDArray[np.intp]) -> "Brackets":
-        return Brackets(self.lower[cells], self.upper[cells], self.certificates[cells])
+        return Brackets(self.lower[cells], self.upper[cells], self.certificates.take(cells, 0))
 
     def __setitem__(self, cells: NDArray[np.intp], part: "Brackets") -> None:
         self.lower[cells] = part.lower

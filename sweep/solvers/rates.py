@@ -81,7 +81,9 @@ def certify(
     )
 
     def narrow(name: str, cells: NDArray[np.intp]) -> None:
-        if len(cells):
+        if len(cells) == len(points) > 0:
+            SOLVERS[name].load()(family, points, brackets, tolerance)
+        elif len(cells):
             part = brackets[cells]
             SOLVERS[name].load()(family, points[cells], part, tolerance)
             brackets[cells] = part

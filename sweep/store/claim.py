@@ -80,7 +80,7 @@ def _admit(plan: Plan, overwrite: bool) -> bool:
 
 def differences(plan: Plan, stored: dict[str, Any]) -> list[str]:
     """What sets the plan apart from a resolved config."""
-    wanted, stored = plan.resolved(), {"history": 1} | stored  # early stores lack that key
+    wanted = plan.resolved()
     # A tuning matters only by the formulas that it put among the axes.
     ignored = {"axes", "tuning"} | ({"tile"} if plan.tile_is_free else set())
     keys = [key for key in wanted | stored if key not in ignored]

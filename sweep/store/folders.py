@@ -5,6 +5,7 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Protocol
+from uuid import uuid4
 
 from zarr.abc.store import Store as ZarrStore
 from zarr.storage import LocalStore
@@ -68,7 +69,9 @@ class LocalFolder:
     def write(self, part: str, data: bytes) -> None:
         path = self._path / part
         path.parent.mkdir(parents=True, exist_ok=True)
-        partial = path.with_suffix(f".0{layout.PARTIAL}")
+        # Two workers may write one chunk. The root has one writer, and a name that `claim` knows.
+        mark = 0 if part == layout.METADATA else uuid4().hex
+        partial = path.with_suffix(f".{mark}{layout.PARTIAL}")
         partial.write_bytes(data)
         partial.replace(path)
 

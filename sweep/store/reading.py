@@ -16,7 +16,7 @@ from sweep.analyses.family import Floats
 from sweep.errors import InputError, SweepError
 from sweep.plan.paths import Location, address_of
 from sweep.plan.tiles import Region, Tiling
-from sweep.store import layout
+from sweep.store import chunks, layout
 from sweep.store.census import Census
 from sweep.store.folders import folder_at
 
@@ -172,8 +172,11 @@ class Store:
         part = self.chunk_name(name, chunk)
         if damage := self._loss(part):  # zarr would give the fill value
             raise damage
+        array, region = self.arrays[name], self.chunks_of(name).region(chunk)
         with self._damage_is_reported(part):
-            return np.asarray(self.arrays[name][self.chunks_of(name).region(chunk)])
+            if chunks.is_plain(array):
+                return chunks.decode(array, self.folder.read(part), region)
+            return np.asarray(array[region])
 
     def read_axis(self, name: str, selection: tuple[Any, ...] = ()) -> Floats:
         """The outer product of one slice, index or list of indices for each of its dimensions."""
@@ -203,8 +206,15 @@ class Store:
 
     def coordinate(self, name: str, region: Region) -> Floats:
         """An axis on a region, shaped to broadcast over it."""
-        own = self.dims_of(name)
-        values = self.read_axis(name, tuple(region[self.dims.index(dim)] for dim in own))
+        own, tiling = self.dims_of(name), self.chunks_of(name)
+        wanted = tuple(region[self.dims.index(dim)] for dim in own)
+        chunk = tiling.tile_at([part.start for part in wanted])
+        pairs = list(zip(wanted, tiling.region(chunk), strict=True))
+        if all(part.stop <= whole.stop for part, whole in pairs):
+            inside = tuple(slice(part.start - at.start, part.stop - at.start) for part, at in pairs)
+            values = self._finite(name, self.read_chunk(name, chunk)[inside])
+        else:
+            values = self.read_axis(name, wanted)
         return np.expand_dims(values, [i for i, dim in enumerate(self.dims) if dim not in own])
 
     def _finite(self, name: str, values: Any) -> Floats:

@@ -8,14 +8,13 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import zarr
-from zarr.codecs import ZstdCodec
 
 from sweep.analyses.family import Family
 from sweep.errors import SweepError
 from sweep.plan.paths import Location
 from sweep.plan.tiles import Tiling, shape_of
 from sweep.solvers.rates import Rates
-from sweep.store import layout
+from sweep.store import chunks, layout
 from sweep.store.folders import Folder, folder_at
 from sweep.store.reading import Store
 
@@ -77,7 +76,7 @@ def write_tile(store: Store, tile: int, family: Family, rates: Rates) -> None:
     # Written last: a tile counts as done only once its status is on disk.
     values["status"] = rates.status
     for name, value in values.items():
-        _writable(store, name)[region] = value.reshape(shape_of(region) + value.shape[1:])
+        _write_chunk(store, name, tile, value.reshape(shape_of(region) + value.shape[1:]))
 
 
 def mark_complete(path: Location, complete: bool) -> None:
@@ -98,9 +97,7 @@ def discard_tiles(store: Store, tiles: Iterable[int]) -> None:
 
 
 def restore_coordinate(store: Store, plan: Plan, name: str, chunk: int) -> None:
-    store.folder.remove(store.chunk_name(name, chunk))
-    region = store.chunks_of(name).region(chunk)
-    _writable(store, name)[region] = plan.grid.values(name, region)
+    _write_chunk(store, name, chunk, plan.grid.values(name, store.chunks_of(name).region(chunk)))
 
 
 def _write_root(folder: Folder, root: dict[str, Any]) -> None:
@@ -116,7 +113,7 @@ def _create(root: zarr.Group, variable: layout.Variable) -> Any:
         fill_value=variable.fill,
         dimension_names=variable.dims,
         attributes=dict(variable.attributes),
-        compressors=ZstdCodec(level=1, checksum=True),
+        compressors=chunks.COMPRESSOR,
         config={"write_empty_chunks": True},
     )
 
@@ -128,8 +125,8 @@ def _consolidate(root: zarr.Group) -> None:
         zarr.consolidate_metadata(root.store)
 
 
-def _writable(store: Store, name: str) -> Any:
-    # Even a chunk of nothing but NaN is written, so that a missing one always means a loss.
-    place = zarr.storage.StorePath(store.folder.for_zarr(), name)
-    array = zarr.AsyncArray(store.arrays[name].metadata, place, config={"write_empty_chunks": True})
-    return zarr.Array(array)
+def _write_chunk(store: Store, name: str, chunk: int, values: Any) -> None:
+    """Even one of nothing but NaN is written, so that a missing one always means a loss."""
+    if not chunks.is_plain(array := store.arrays[name]):
+        raise SweepError(f"another tool has recoded {store.path}. Compute it with --overwrite.")
+    store.folder.write(store.chunk_name(name, chunk), chunks.encode(array, values))

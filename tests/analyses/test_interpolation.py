@@ -1,10 +1,10 @@
 from math import sqrt
 
-import interpolants
 import numpy as np
 import pytest
 from pytest import approx
 
+import interpolants
 import sweep
 from support import ROOT, command
 from sweep.algorithms.tables import method_from

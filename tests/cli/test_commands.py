@@ -26,6 +26,7 @@ def test_run_ends_with_counts_best_cells_and_the_figure(small, small_run):
     again = strict_json("run", small)
     assert again == strict_json("info", "results/small.zarr") | {
         "computed_tiles": 0,
+        "comparison": None,
         "figure": run.stdout.split()[-1],
     }
     assert again["best"][1] == {
@@ -51,10 +52,11 @@ def test_info_shows_axes_progress_and_provenance(small_run):
 
 def test_rate_prints_a_certificate_that_the_paper_accepts():
     document = strict_json("rate", "Heavy-Ball", "κ=3", "h=1/2", "β=0.4")
-    (result,) = document["results"]
+    result, tight = document["results"]
+    assert tight["rho"] < result["rho"]
     assert document["algorithm"] == "heavy_ball"
     assert document["parameters"] == {"kappa": 3, "h": 0.5, "beta": 0.4}
-    assert list(result) == [
+    assert list(result)[:6] == [
         "analysis",
         "status",
         "rho",
@@ -66,17 +68,18 @@ def test_rate_prints_a_certificate_that_the_paper_accepts():
 
 
 def test_no_rate_is_null_and_not_an_error():
-    (result,) = strict_json("rate", "nesterov", "kappa=10", "h=1e300", "beta=1e300")["results"]
-    assert (result["status"], result["rho"], result["certificate"]) == ("diverges", None, None)
+    for result in strict_json("rate", "nesterov", "kappa=10", "h=1e300", "beta=1e300")["results"]:
+        assert (result["status"], result["rho"], result["certificate"]) == ("diverges", None, None)
     assert (
-        "proves no rate" in command("rate", "heavy_ball", "kappa=10", "--tuning", "polyak").stdout
+        "proves no rate" in command("rate", "heavy_ball", "kappa=100", "--tuning", "polyak").stdout
     )
 
 
 def test_algorithms_lists_rules_parameters_and_tunings():
     assert "tuning optimal   h = 2/(m + L)" in command("algorithms").stdout
     names = [method["name"] for method in strict_json("algorithms")["algorithms"]]
-    assert names == ["gradient", "heavy_ball", "nesterov", "momentum"]
+    assert names[:4] == ["gradient", "heavy_ball", "nesterov", "momentum"]
+    assert len(names) == 12
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from threading import Lock
 
+import numpy as np
+
 from sweep.analyses.family import Family, Points
 from sweep.solvers.native.cache import compiled
 from sweep.solvers.native.kernel import Batch, Searches, bisect
@@ -16,7 +18,7 @@ _loading = Lock()
 def solve(family: Family, points: Points, brackets: Brackets, tolerance: float) -> None:
     global _kernel
     program = program_for(family)
-    values = points.values.copy(order="C")
+    values = np.ascontiguousarray(points.values)
     batch = Batch(values, brackets.lower, brackets.upper, brackets.certificates, float(tolerance))
     arguments = program, workspace_for(program), Searches.idle(), batch
     with _loading:

@@ -1,0 +1,40 @@
+"""The bytes of one chunk, as zarr stores it: in C order, padded at the edges, under zstd.
+
+Going through zarr's event loop would cost more for each tile than its solving does.
+"""
+
+from typing import Any
+
+import numpy as np
+from numcodecs import Zstd
+from numpy.typing import NDArray
+from zarr.codecs import BytesCodec, ZstdCodec
+
+from sweep.plan.tiles import Region, shape_of
+
+# Certificates hardly compress. Level 1 would take twice as long, to save a fifteenth.
+COMPRESSOR = ZstdCodec(level=-1, checksum=True)
+
+
+def is_plain(array: Any) -> bool:
+    """Whether these functions apply to it. Another tool may have rewritten a store."""
+    match array.metadata.codecs:
+        case (BytesCodec(endian), ZstdCodec()):
+            return array.dtype.kind in "if" and (endian is None or endian.value == "little")
+    return False
+
+
+def encode(array: Any, values: NDArray[Any]) -> bytes:
+    if values.shape != array.chunks:
+        whole = np.full(array.chunks, array.fill_value, array.dtype)
+        whole[tuple(map(slice, values.shape))] = values
+        values = whole
+    _, zstd = array.metadata.codecs
+    data = np.ascontiguousarray(values, array.dtype.newbyteorder("<"))
+    return bytes(Zstd(zstd.level, zstd.checksum).encode(data))
+
+
+def decode(array: Any, data: bytes, region: Region) -> NDArray[Any]:
+    """Read-only. Raises RuntimeError or ValueError if `data` is damaged."""
+    whole = np.frombuffer(Zstd().decode(data), array.dtype.newbyteorder("<")).reshape(array.chunks)
+    return np.asarray(whole[tuple(map(slice, shape_of(region)))])
