@@ -12,8 +12,6 @@ from sweep.results.sweeps import Estimate, Job, Jobs, Run, Submission
 if TYPE_CHECKING:
     import distributed
 
-__all__ = ["Job", "Jobs", "Submission", "cancel", "run", "serve", "status", "submit"]
-
 
 @overload
 def run(

@@ -95,6 +95,7 @@ def test_formulas_follow_the_usual_precedence(formula, value):
         ("heavy_ball", "heavybal", 'Did you mean "heavy_ball"'),
         ("fazlyab", "fazlyb", 'Did you mean "fazlyab"'),
         ("store =", "tuning =", "unknown heavy_ball tuning"),
+        ("café", "s3://id:pw@bucket/x", "password"),
         ("store =", "solver =", "Choose native, scs or clarabel"),
         ("store =", "tolerance = nan #", "tolerance is"),
         ("store =", "tolerance = 0 #", "between 0 and 1"),
