@@ -6,7 +6,7 @@ noises, scaled to the size of their gradients, and its disturbances.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, takewhile
 from typing import Any
 
 from sweep.algorithms.classes import Class, Sample
@@ -50,9 +50,7 @@ class Fact:
     """A constraint on some steps, which `at` states from any first step."""
 
     at: Callable[["Window", int], Constraint]
-    first: int
-    last: int
-    needs_all_of_last: bool = False  # with the noise that is drawn after its last call
+    first: int  # the earliest step that it involves
     cancels: tuple[int, Call] | None = None  # the function value that its multiplier is chosen for
 
 
@@ -82,11 +80,9 @@ class Window:
         return y, (y * kind.shift + w * gain_of(kind)).mapped(self._let)
 
     def inputs(self, first: int, last: int) -> list[tuple[int, Input]]:
-        """Those of these steps, less the noise after the last call, on which nothing depends."""
+        """Those of these steps, less the last one's idle noises."""
         listed = [(step, each) for step in range(first, last + 1) for each in self.system.inputs]
-        while isinstance(listed[-1][1], Noise):
-            listed.pop()
-        return listed
+        return listed[: len(listed) - len(idle_noises(self.system))]
 
     def vectors(self, first: int, last: int) -> list[Vector]:
         """z: the states at the first step, and the inputs up to the last."""
@@ -124,18 +120,21 @@ def noise_size(noise: Noise) -> Scalar:
 def facts(system: System, last: int) -> list[Fact]:
     """Of the steps from 0 to `last`. Their order is part of the format of a certificate."""
     found = list(_interpolation(system, last, has_position=free_direction(system) is None))
-    trailing = {each.name for each in system.inputs[system.inputs.index(system.calls[-1]) + 1 :]}
-    trailing &= {noise.name for noise in system.noises}
     for step in range(last + 1):
-        found += [
-            Fact(_variance(noise, step), step, step, noise.name in trailing)
-            for noise in system.noises
-        ]
-        found += [
-            Fact(_given(each, step), step, step, bool(each.names & trailing))
-            for each in system.constraints
-        ]
-    return [fact for fact in found if not (fact.needs_all_of_last and fact.last == last)]
+        noises = (n for n in system.noises if step < last or n not in idle_noises(system))
+        found += [Fact(_variance(noise, step), step) for noise in noises]
+        found += [Fact(_given(each, step), step) for each in system.constraints]
+    return found
+
+
+def idle_noises(system: System) -> list[Input]:
+    """Those that end a step and enter no constraint: only the next step depends on them."""
+    constrained = set().union(*(each.names for each in system.constraints))
+
+    def is_idle(each: Input) -> bool:
+        return isinstance(each, Noise) and each.name not in constrained
+
+    return list(takewhile(is_idle, reversed(system.inputs)))
 
 
 def orthogonalities(window: Window, last: int) -> list[Form]:
@@ -155,18 +154,16 @@ def _interpolation(system: System, last: int, has_position: bool) -> Iterator[Fa
             pairs += [(later, earlier) for earlier, later in combinations(places, 2)]
         for i, j in pairs:
             assert i is not None
-            steps = i[0] if j is None else j[0], i[0]
+            first = i[0] if j is None else j[0]
             if kind.has_values:
                 # Each value is cancelled against the optimum in step 0, and later against the
                 # function's first call.
                 cancels = j is None if i[0] == 0 else j == places[0]
-                yield Fact(
-                    _pair(kind.inequalities[0], i, j), *steps, cancels=i if cancels else None
-                )
+                yield Fact(_pair(kind.inequalities[0], i, j), first, cancels=i if cancels else None)
                 if j is not None or has_position:
-                    yield Fact(_pair(kind.inequalities[0], j, i), *steps)
+                    yield Fact(_pair(kind.inequalities[0], j, i), first)
             elif j is not None or has_position:
-                yield from (Fact(_pair(each, i, j), *steps) for each in kind.inequalities)
+                yield from (Fact(_pair(each, i, j), first) for each in kind.inequalities)
 
 
 def _pair(inequality: Callable[[Sample, Sample], Form], i: Place, j: Place) -> Any:

@@ -284,3 +284,15 @@ def test_designing_sgd_finds_its_optimal_tuning_with_a_proof():
         sweep.design("sgd", kappa=10, h=1, sigma=2, batch=(1, 5))
     with pytest.raises(sweep.InputError, match='Use the method "search"'):
         sweep.design("admm", kappa=10, penalty=(0.1, 1), method="sos")
+
+
+@pytest.mark.parametrize("history", [0, 1])
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("bound", ["grad(f, x)", "g"])
+def test_noise_and_a_disturbance_work_in_either_order(bound, order, history):
+    drawn = ["g = noisy_grad(f, x, 0.1)", "e = disturbance()"][::order]
+    method = table(
+        "x", *drawn, "x = x - h*(g + e/10)", constraints=[f"square(e) <= square({bound})"]
+    )
+    # An error against the gradient shortens the step by a tenth, and the noise costs little more.
+    assert 1 - 0.9 * 0.05 < rates(method, history, kappa=10, h=0.5) < 0.96
