@@ -13,6 +13,7 @@ every measure. Three choices make this LMI small, and none changes which rates i
 - The function values must cancel, so one μ for each is no unknown, but a sum of the others.
 """
 
+from copy import copy
 from dataclasses import dataclass, field
 from math import nan, sqrt
 from typing import Any
@@ -94,9 +95,9 @@ def family(system: System, history: int) -> Family:
 def _proof(system: System, history: int) -> _Proof:
     system = system.seen(system.iterate)
     book = Workbook(system)
-    window = Window(system.mapped(book.let), history + 2, book.let)
+    window = Window(system, history + 2, book.let)
     proof = _Proof(book, window, book.symmetric_unknown(len(window.vectors(0, history))))
-    system = window.system
+    system, has_position = window.system, window.direction is None
 
     def weighted(weight: Matrix, constraint: Constraint) -> Form:
         pairs = zip(
@@ -110,13 +111,13 @@ def _proof(system: System, history: int) -> _Proof:
         facts = (weighted(weight, fact.at(window, k)) for fact, weight in proof.in_lyapunov)
         return Form.total([quadratic(proof.Q, window.vectors(k, k + history)), *facts])
 
-    for fact in windows.facts(system, history):
+    for fact in windows.facts(system, history, has_position):
         if not (stated := fact.at(window, 0)).equality:
             proof.in_lyapunov.append((fact, book.symmetric_unknown(len(stated.matrix))))
     proof.lyapunov = lyapunov(0)
 
     terms = [proof.lyapunov * rho2, -lyapunov(1)]
-    facts = windows.facts(system, history + 1)
+    facts = windows.facts(system, history + 1, has_position)
     zeros = windows.orthogonalities(window, history + 1)
     for fact in facts:
         if (stated := fact.at(window, 0)).equality:
@@ -160,7 +161,7 @@ def _numbers(proof: _Proof, evidence: Evidence) -> Any:
 def explain(system: System, evidence: Evidence) -> list[Paragraph]:
     proof = _proof(system, evidence.history)
     number, window = _numbers(proof, evidence), proof.window
-    named = Window(window.system, 0, exact)  # in which every vector is only its name
+    named = copy(window)  # in which every vector is only its name
     named.known = [
         {name: basis_vector(stamp(name, k)) for name in known}
         for k, known in enumerate(window.known)

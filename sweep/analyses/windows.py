@@ -56,8 +56,9 @@ class Fact:
 
 class Window:
     def __init__(self, system: System, steps: int, let: Callable[[Scalar], Scalar]) -> None:
-        self.system, self._let = system, let
         self.direction = free_direction(system)
+        self.system = system = system.mapped(let)
+        self._let = let
         # Where only differences count, one state is pinned to zero.
         self._pinned = next((i for i, e in enumerate(self.direction or ()) if e), None)
         states = [
@@ -117,9 +118,9 @@ def noise_size(noise: Noise) -> Scalar:
     return root(noise.variance)
 
 
-def facts(system: System, last: int) -> list[Fact]:
+def facts(system: System, last: int, has_position: bool = True) -> list[Fact]:
     """Of the steps from 0 to `last`. Their order is part of the format of a certificate."""
-    found = list(_interpolation(system, last, has_position=free_direction(system) is None))
+    found = list(_interpolation(system, last, has_position))
     for step in range(last + 1):
         noises = (n for n in system.noises if step < last or n not in idle_noises(system))
         found += [Fact(_variance(noise, step), step) for noise in noises]

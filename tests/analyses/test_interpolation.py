@@ -173,6 +173,11 @@ def test_without_strong_convexity_only_the_gap_converges_under_the_pl_inequality
     assert 0.9 <= rate(config("function_gap"), h=1, mu=0.1).rho <= sqrt(0.9)
     assert rate(config("distance"), h=1, mu=0.1).rho is None
 
+    heavy = config("function_gap")
+    heavy["algorithm"] |= table("p x", "p, x = x, x + beta*(x - p) - h*grad(f, x)")
+    plain = rate(config("function_gap"), h=1, mu=0.1).rho
+    assert rate(heavy, h=1, mu=0.1, beta=0).rho == approx(plain, abs=1e-6)
+
 
 @pytest.mark.parametrize(
     "constraint",
