@@ -114,6 +114,9 @@ class Vector(_Combination[str]):
 
     _WHAT = "a vector"
 
+    def __eq__(self, other: object) -> bool:
+        return bool(self)  # which refuses
+
     def row(self, basis: Sequence[str]) -> tuple[Scalar, ...]:
         return tuple(self.coefficients.get(name, 0) for name in basis)
 
@@ -160,7 +163,7 @@ class Form(_Combination[tuple[str, ...]]):
         return Constraint(((self._less(other),),), equality=True)
 
     def _less(self, other: Any) -> Form:
-        if not isinstance(other, _Combination) and exact(other).is_number and other != 0:
+        if not isinstance(other, _Combination) and exact(other).is_number and exact(other):
             raise InputError(
                 "it has a constant term. A linear rate holds at every scale, so compare "
                 "quadratic expressions with each other or with 0."

@@ -14,6 +14,7 @@ from sweep import names
 from sweep.algorithms import limits, scalars
 from sweep.algorithms.expressions import Form, Vector
 from sweep.algorithms.functions import Declaration
+from sweep.algorithms.parameters import Parameter
 from sweep.algorithms.scalars import Scalar
 from sweep.algorithms.system import System
 from sweep.errors import InputError
@@ -95,8 +96,8 @@ class Algorithm:
 
 
 def algorithm(
-    *,
-    states: Sequence[str],
+    *_bare: object,
+    states: Sequence[str] = (),
     iterate: str | None = None,
     measure: str | Callable[..., Form] = "distance",
     tunings: Tunings | None = None,
@@ -108,6 +109,8 @@ def algorithm(
     "gradient_norm", "function_gap", or a function of the states. `counts` names the parameters
     that must be whole numbers.
     """
+    if _bare or not states:
+        raise InputError('name the states, as in @sweep.algorithm(states=("previous", "x")).')
     listed = (states,) if isinstance(states, str) else tuple(states)
     chosen = measure if callable(measure) else names.choose(measure, MEASURES, "measure")
 
@@ -119,7 +122,7 @@ def algorithm(
 
             def run(called: Callable[..., Any]) -> Any:
                 wanted = _keywords(called, len(listed))
-                return called(*vectors, **{k: known[names.spelt_out(k)] for k in wanted})
+                return called(*vectors, **{k: Parameter(known[names.spelt_out(k)]) for k in wanted})
 
             return run(function), run(chosen) if callable(chosen) else chosen
 

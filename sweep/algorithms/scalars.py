@@ -34,6 +34,7 @@ def exact(value: object) -> Scalar:
     """With each float read as the number that was meant, so that 0.1 + 0.9 and 1/3 + 2/3 are 1."""
     import sympy
 
+    value = value._sympy_() if hasattr(value, "_sympy_") else value
     if isinstance(value, sympy.Expr):
         floats = value.atoms(sympy.Float)
         return value.xreplace({each: exact(float(each)) for each in floats}) if floats else value

@@ -172,10 +172,12 @@ class _Scope:
         if (known := names.find(name, [*_ORACLES, *_OTHERS])) is None:
             if names.find(name, self._steps.functions) and len(arguments) == 1:
                 return self._function(name)(self._evaluate(arguments[0]))
+            if name == "norm":
+                raise InputError("it has a norm that is not squared. Square both sides: norm(u)^2.")
             raise InputError(
                 f"it calls {names.quote(name)}, which is undefined. A step is linear in the "
                 "vectors and rational in the parameters. For another function of the parameters, "
-                f"use a new one with a formula.{names.suggestion(name, [*_ORACLES, *_OTHERS])}"
+                f"use a new one with a formula.{names.suggestion(name, _ORACLES)}"
             )
         function, signature = (_ORACLES | _OTHERS)[known]
         if len(arguments) != len(signature.split()):

@@ -1,6 +1,7 @@
 """A method as the tables [algorithm] and [functions], which is also how a store keeps it."""
 
 import ast
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -111,7 +112,7 @@ def _from_table(given: Mapping[str, Any], functions: tuple[str, ...]) -> Algorit
         if key in table and not (isinstance(table[key], str) and table[key].strip()):
             raise InputError(f"[algorithm] has {key} = {names.quote(table[key])}. Give it as text.")
     name = table.get("name", "custom")
-    if len(name) > 60 or not name.isprintable():
+    if len(name) > 60 or re.search(r"[\x00-\x1f\x7f-\x9f]", name):
         raise InputError(f"the name {names.quote(name)} must be one line of up to 60 characters.")
 
     states = tuple(map(names.spelt_out, lists["states"]))

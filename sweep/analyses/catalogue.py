@@ -39,6 +39,7 @@ def analysis_named(name: str) -> Analysis:
 
 
 def history_given(value: object) -> int:
+    value = int(value) if isinstance(value, str) and value.strip() in set("0123456789") else value
     if isinstance(value, bool) or value not in range(limits.HISTORY + 1):
         raise InputError(
             f"history is {names.quote(value)}. Give a whole number from 0 to the limit of "

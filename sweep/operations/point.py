@@ -1,5 +1,6 @@
 """The rate at one point."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -9,14 +10,17 @@ from sweep.algorithms.language import Algorithm
 from sweep.analyses.catalogue import ANALYSES, WITH_HISTORY, analyses_for, analysis_named, family_of
 from sweep.analyses.evidence import Evidence
 from sweep.analyses.family import Points
+from sweep.analyses.quadratics import worst_slopes
 from sweep.errors import InputError
 from sweep.plan.grid import check_values, grid_for
 from sweep.plan.methods import Given, method_given
-from sweep.plan.requirements import check_requirements
+from sweep.plan.requirements import check_requirements, note_idle_kappa
 from sweep.report import explanations
 from sweep.results.points import Rate, Result
 from sweep.solvers.bisection import DEFAULT_TOLERANCE
 from sweep.solvers.rates import SOLVERS, Status, certify
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ class Point:
             )
         check_values(grid)
         check_requirements(method, grid)
+        note_idle_kappa(method, grid)
         keys = "kappa", *(("m", "L") if "m" in grid.axes else ()), *method.parameters
         return cls(method, history, {name: float(grid.values(name)) for name in keys})
 
@@ -82,8 +87,15 @@ def rate_at(
 
 def _result(point: Point, analysis: str, solver: str, tolerance: float) -> Result:
     family = family_of(point.method, analysis, point.history)
-    rates = certify(family, Points.of(family.parameters, point.parameters), solver, tolerance)
+    cell = Points.of(family.parameters, point.parameters)
+    rates = certify(family, cell, solver, tolerance)
     status = Status(rates.status[0])
+    if family.loop.conditions and worst_slopes(family, cell) is None:
+        _log.warning(
+            "note: no quadratic that was tried meets the constraints of %s. If no function does, "
+            "every rate holds, and says nothing.",
+            point.method.name,
+        )
     return Result(
         analysis=analysis,
         status=status.name,

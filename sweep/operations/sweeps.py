@@ -13,6 +13,7 @@ from sweep.execution.workplace import Runner, Workplace
 from sweep.operations.stores import describe
 from sweep.plan.paths import address_of
 from sweep.plan.planner import Plan
+from sweep.plan.requirements import note_idle_kappa
 from sweep.report.progress import Meter
 from sweep.results.sweeps import Estimate, Run
 from sweep.solvers.rates import SOLVERS
@@ -64,6 +65,7 @@ def execute(
         from sweep.execution.batch import require
 
         require(place.cluster)
+    note_idle_kappa(plan.algorithm, plan.grid)
     workers = ExitStack()
     runners: list[Runner] = []
 

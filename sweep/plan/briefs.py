@@ -14,7 +14,7 @@ from sweep.plan import limits
 from sweep.plan.axes import whole_number
 from sweep.plan.choices import Interval, parse_choice
 from sweep.plan.grid import Grid, check_values, grid_for, respelt
-from sweep.plan.requirements import check_requirements
+from sweep.plan.requirements import check_requirements, note_idle_kappa
 
 Corner = dict[str, float]
 
@@ -62,6 +62,7 @@ def corners_for(
         check_values(grid)
         corners.append(_rows(algorithm, grid))
 
+    note_idle_kappa(algorithm, grid)
     pairs = list(zip(*corners, strict=True))
     for low, high in pairs:
         for name in ranged:

@@ -1,5 +1,6 @@
 """What follows `name=` in a query or a design: a value, several values, or a range."""
 
+import re
 from dataclasses import dataclass
 from math import inf
 from typing import Any, TypeAlias
@@ -29,8 +30,13 @@ def parse_choice(name: str, value: Any) -> Choice:
     try:
         if isinstance(value, str) and value.count(":") == 1:
             value = tuple(end.strip() or None for end in value.split(":"))
-        elif isinstance(value, str) and name == "kappa" and "," in value and "(" not in value:
-            value = value.split(",")  # elsewhere, 0,5 is more likely meant as one half
+        elif isinstance(value, str) and "," in value and "(" not in value:
+            if name != "kappa" and re.fullmatch(r"[-+]?\d+,\d+", value):
+                raise InputError(
+                    f"is {value}, which could be one number or two. Write "
+                    f"{value.replace(',', '.')} for one, or {value}.0 for two."
+                )
+            value = value.split(",")
         elif isinstance(value, slice) and value.step is None:
             value = value.start, value.stop
         elif hasattr(value, "__array__"):

@@ -118,8 +118,7 @@ def grid_for(
     if missing := [name for name in algorithm.parameters if name not in values]:
         raise InputError(_lacking(algorithm, owner, missing))
     if not values.keys() & set(CONSTANTS) and not algorithm.system.uses_kappa:
-        kind, *_ = algorithm.system.classes.values()
-        values["kappa"] = str(kind.most / kind.least) if kind.least and kind.most else 1
+        values["kappa"] = own_kappa(algorithm)
     match [name for name in CONSTANTS if name in values]:
         case ["kappa"]:
             implied = {"m": "1/kappa", "L": "1"}
@@ -143,6 +142,12 @@ def grid_for(
 
 def respelt(algorithm: Algorithm, given: Mapping[str, object], owner: str) -> dict[str, object]:
     return names.respell(given, (*CONSTANTS, *algorithm.parameters), owner, _takes(algorithm))
+
+
+def own_kappa(algorithm: Algorithm) -> str:
+    """A label for a method whose classes have constants of their own: L/m of its first, or 1."""
+    kind, *_ = algorithm.system.classes.values()
+    return f"max(1, {kind.most / kind.least})" if kind.least and kind.most else "1"
 
 
 def _lacking(algorithm: Algorithm, owner: str, missing: list[str]) -> str:

@@ -1,5 +1,6 @@
 """Check a grid against what its method needs, such as positive prox steps and whole batches."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 from math import prod
@@ -11,7 +12,7 @@ from sweep.algorithms.language import CONSTANTS, Algorithm
 from sweep.errors import InputError
 from sweep.plan import limits
 from sweep.plan.formulas import Formula
-from sweep.plan.grid import Grid, first_place
+from sweep.plan.grid import Grid, first_place, own_kappa
 
 _TESTS: dict[str, Callable[[Any], Any]] = {
     "positive": lambda value: value > 0,
@@ -20,6 +21,24 @@ _TESTS: dict[str, Callable[[Any], Any]] = {
     "a whole number from 1 up": lambda value: (value >= 1) & (value == np.floor(value)),
 }
 _NAME = "a requirement"  # which no axis can have
+
+_log = logging.getLogger(__name__)
+
+
+def note_idle_kappa(algorithm: Algorithm, grid: Grid) -> None:
+    if algorithm.system.uses_kappa:
+        return
+    own = Formula.parse(own_kappa(algorithm), algorithm.parameters)
+    if own.uses:
+        agrees = str(own) == str(grid.axes.get("kappa"))
+    else:
+        agrees = all(np.allclose(values, own({})) for _, values in grid.pieces("kappa"))
+    if not agrees:
+        _log.warning(
+            "note: the classes of %s have constants of their own, so kappa, m and L only label its "
+            'rates. To follow them, write m = "m" and L = "L" under [functions].',
+            algorithm.name,
+        )
 
 
 def check_requirements(algorithm: Algorithm, grid: Grid) -> None:

@@ -201,9 +201,25 @@ def test_a_fault_in_python_quotes_its_line():
     def nonlinear(x, *, h):
         return x - h * x * grad(f, x)
 
-    for method, line in ((clipped, "min"), (nonlinear, r"h \* x")):
-        with pytest.raises(sweep.InputError, match=f"return x - {line}.*not linear"):
+    @algorithm(states=("x",))
+    def branching(x, *, h):
+        return x - (0.5 if 2 * h == 2 else h) * grad(f, x)
+
+    causes = {clipped: "min.*value of h", nonlinear: "h.*not linear", branching: r".*value of 2\*h"}
+    for method, cause in causes.items():
+        with pytest.raises(sweep.InputError, match=f"return x - {cause}"):
             sweep.rate(method, kappa=10, h=1)
+
+
+def test_a_kappa_without_effect_and_constraints_that_nothing_meets_are_noted(caplog):
+    fixed = written(STEP, functions={"f": {"m": 1, "L": 10}})
+    sweep.rate(fixed, h=0.1)
+    sweep.rate(fixed, kappa=10, h=0.1)
+    assert not caplog.text
+    sweep.rate(fixed, kappa=1000, h=0.1)
+    assert "only label" in caplog.text
+    sweep.rate(written(STEP, constraints=["square(grad(f, x)) >= 4*square(x)"]), kappa=10, h=3)
+    assert "says nothing" in caplog.text
 
 
 @pytest.mark.parametrize(
