@@ -1,4 +1,5 @@
 import shutil
+import signal
 
 import pytest
 from distributed import Client, LocalCluster
@@ -7,6 +8,9 @@ import sweep
 from support import SHAPES, SMALL, config
 from sweep.store.reading import Store
 from sweep.store.writing import discard_tiles
+
+# A shell starts background jobs with Ctrl-C ignored, and the commands under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)

@@ -93,13 +93,13 @@ def _measure(measure: object, calls: Sequence[Call], record: Trace) -> Form:
     """A named measure is taken at each function's first call."""
     if isinstance(measure, Form):
         return measure
+    if not isinstance(measure, str):
+        raise InputError("the measure must be a quadratic expression, such as square(x) or f(x).")
     firsts = {call.function: call for call in reversed(calls)}.values()
     if measure == "distance":
         return square(_point(calls[0]))
     if measure == "gradient_norm":
         return square(Vector.total(basis_vector(call.gradient) for call in firsts))
-    if measure != "function_gap":
-        raise InputError("the measure must be a quadratic expression, such as square(x) or f(x).")
     if lacking := [name for name, kind in record.classes.items() if not kind.has_values]:
         raise InputError(f"{lacking[0]} has no values, so no function_gap. Use distance.")
     return Form.total(basis_value(call.name) for call in firsts)

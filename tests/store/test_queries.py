@@ -65,7 +65,7 @@ def test_formulas_can_be_selected_too(client):
         ({"betta": 0}, 'Did you mean "beta"'),
         ({"h": "0.11:0.19"}, "selects no cell"),
         ({"h": (1, 0)}, "empty range"),
-        ({"h": "0,5"}, "not a formula"),
+        ({"h": "0,5"}, "one number or two"),
         ({"h": np.nan}, "not finite"),
         ({"rho": 0.5}, "takes a range"),
         ({"below": 0.1}, "The best rate is 0.35"),
