@@ -9,7 +9,7 @@ from support import SHAPES, SMALL, config
 from sweep.store.reading import Store
 from sweep.store.writing import discard_tiles
 
-# A shell starts background jobs with Ctrl-C ignored, and the commands under test would inherit that.
+# A shell starts background jobs with Ctrl-C ignored, which the commands under test would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
