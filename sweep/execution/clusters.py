@@ -19,7 +19,7 @@ from distributed import Client, LocalCluster, Security
 from distributed.spans import SpansSchedulerExtension
 from distributed.utils import silence_logging_cmgr
 
-from sweep import names
+from sweep import collector, names
 from sweep.errors import InputError, SweepError
 from sweep.execution.contacts import Contact
 
@@ -103,6 +103,7 @@ def own_client(
                         "dashboard_address": f"{LOOPBACK}:{dashboard or 0}",
                     },
                     memory_limit=0,
+                    preload=[collector.__name__],
                     silence_logs=logging.CRITICAL,
                 )
                 stack.enter_context(cluster)
