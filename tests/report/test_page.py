@@ -123,9 +123,15 @@ def test_a_large_store_is_reduced_to_stored_cells_and_says_so(visit, client):
 
 
 def test_text_from_a_store_stays_text(visit, unfinished):
-    text = "</script></pre><img src=x onerror=\"document.title='run'\">{{7*7}}"
+    text = "</script></pre><img src=x onerror=document.title=1>{{7*7}}"
     root = json.loads((unfinished / "zarr.json").read_text())
-    root["attributes"]["config"] |= {"algorithm": text, "tuning": text}
+    method = {
+        "name": text,
+        "states": ["x"],
+        "steps": ["x = x - h*beta*grad(f, x)"],
+        "tunings": {text: {"h": "1", "beta": "0.5"}},
+    }
+    root["attributes"]["config"] |= {"algorithm": method, "tuning": text}
     root["attributes"]["versions"][text] = text
     (unfinished / "zarr.json").write_text(json.dumps(root))
     page = visit(unfinished.rename(unfinished.with_name("<img src=y>.zarr")))
