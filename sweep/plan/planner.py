@@ -1,7 +1,7 @@
 """A plan: everything that decides what a store will hold."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import prod
 from os import PathLike
@@ -35,6 +35,7 @@ from sweep.solvers.rates import SOLVERS
 
 _ENOUGH_TILES = 64  # to share among a laptop's cores with a short tail
 _MANY_TILES = 10**6  # each is several files
+_TILE_UNKNOWNS = 1 << 20  # a larger LMI takes more time and memory, so it gets smaller tiles
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ def _plan(
         config.tolerance,
         config.certificates,
         grid,
-        _tiling(grid, config.tile, solver),
+        _tiling(grid, config.tile, solver, lambda: family_of(algorithm, analysis, history)),
         tile_is_free=config.tile is None,
         store=store_path(default_store if store is None else store),
         cluster=parse_cluster(config.cluster),
@@ -126,12 +127,13 @@ def _file_name(text: str) -> str:
     return re.sub(r"\W+", "_", text)
 
 
-def _tiling(grid: Grid, tile: object, solver: str) -> Tiling:
+def _tiling(grid: Grid, tile: object, solver: str, family: Callable[[], Family]) -> Tiling:
     if tile is None:
         least, most = SOLVERS[solver].tile_cells
         cells = prod(grid.shape)
-        wanted = max(least, min(cells // _ENOUGH_TILES, most), cells // _MANY_TILES)
-        return Tiling.fit(grid.shape, wanted)
+        if (wanted := min(cells // _ENOUGH_TILES, most)) > least:
+            wanted = min(wanted, _TILE_UNKNOWNS // family().unknowns)
+        return Tiling.fit(grid.shape, max(least, wanted, cells // _MANY_TILES))
 
     if isinstance(tile, list | tuple) and len(tile) == len(grid.shape):
         tile = dict(zip(grid.dimensions, tile, strict=True))

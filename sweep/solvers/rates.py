@@ -39,7 +39,7 @@ SOLVERS = {
     "native": Backend(
         "native.solver",
         "solve",
-        (1 << 14, 1 << 16),
+        (1 << 14, 1 << 18),
         retry="clarabel",
         slow_start="The kernel is compiled on its first use, and kept for later runs.",
     ),

@@ -26,3 +26,11 @@ def test_tiles_cover_every_cell_once():
 def test_a_config_may_choose_its_tile(tile, shape):
     axes = {"kappa": 10, "h": span(0, 1, 30), "beta": span(0, 1, 20)}
     assert make_plan(config(axes=axes, tile=tile)).tiling.tile == shape
+
+
+def test_a_larger_lmi_gets_smaller_tiles():
+    axes = {"kappa": 10, "h": span(0, 1, 10_000), "beta": span(0, 1, 10_000)}
+    plans = [make_plan(config(axes=axes, analysis=name)) for name in ("fazlyab", "interpolation")]
+    small_lmi, large_lmi = (prod(plan.tiling.tile) for plan in plans)
+    assert small_lmi > large_lmi
+    assert all(prod(plan.tiling.tile) * plan.family.unknowns <= 2**20 for plan in plans)
