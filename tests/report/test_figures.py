@@ -38,7 +38,7 @@ def test_a_map_shows_the_stored_values_whatever_the_order_of_axes(client):
     data = sweep.open(sweep.run(config(axes=axes, tile=[2, 2]), client=client).store)
     (panel,) = panels(data.sweep.plot(axes="h,β", iterations=1e-3))
     expected = log(1e-3) / np.log(data.rho.sortby(["beta", "h"]).values)
-    np.testing.assert_allclose(panel.collections[1].get_array(), expected)
+    np.testing.assert_allclose(panel.images[1].get_array(), expected)
 
 
 def test_several_stores_are_drawn_against_kappa_beside_the_papers_rates(small_run, client):

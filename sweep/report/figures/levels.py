@@ -1,5 +1,6 @@
 """Level curves over two axes, one panel for each plane."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -42,11 +43,13 @@ def _draw_panel(figure: Figure, axes: Axes, plane: Plane, measure: Measure) -> N
     edges = list(map(_edges, plane.axes, plane.log))
     shades = ListedColormap(["none", *(SHADES.get(status, "none") for status in Status)])
     limits: Any = {"vmin": -1.5, "vmax": len(Status) - 0.5}
-    axes.pcolormesh(*edges, plane.status.T, cmap=shades, rasterized=True, **limits)
+    # An image is drawn far sooner than a mesh, but only a mesh follows a logarithmic axis.
+    paint: Any = partial(axes.pcolormesh, rasterized=True) if any(plane.log) else axes.pcolorfast
+    paint(*edges, plane.status.T, cmap=shades, **limits)
     if np.isfinite(plane.rho).any():
         values = np.ma.masked_invalid(measure(plane.rho.T))
         norm, levels = _colouring(measure, float(measure(plane.best_rho)))
-        mesh = axes.pcolormesh(*edges, values, cmap="viridis", norm=norm, rasterized=True)
+        mesh = paint(*edges, values, cmap="viridis", norm=norm)
         extend = "neither" if measure.accuracy is None else "max"
         bar = figure.colorbar(mesh, label=f"certified {measure.name}", extend=extend)
         bar.set_ticks(levels.tolist(), labels=list(map(_level_text, levels)))
