@@ -72,7 +72,7 @@ class Field:
 
     def take(self, certificates: Floats) -> Floats:
         """This part of certificates[..., unknown]."""
-        return certificates[..., np.reshape(self.unknowns, self.shape)]
+        return np.take(certificates, np.reshape(self.unknowns, self.shape), axis=-1)
 
 
 @dataclass(frozen=True)
