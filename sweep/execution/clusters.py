@@ -26,7 +26,10 @@ from sweep.execution.contacts import Contact
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 10
 
+# Dask would keep the last thousand messages of every connection, each with many tasks in it.
+_NO_MESSAGE_LOG = {"distributed.admin.low-level-log-length": 0}
 SETTINGS = {
+    **_NO_MESSAGE_LOG,
     # Dask's HTTP ports cannot be closed and ask for no key, so they are given nothing to serve.
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
@@ -35,8 +38,6 @@ SETTINGS = {
     # A busy machine may take long to restart a local worker, and Dask would then give it up.
     "distributed.deploy.lost-worker-timeout": "10m",
     "distributed.worker.profile.enabled": False,
-    # Dask would keep the last thousand messages of every connection, each with many tasks in it.
-    "distributed.admin.low-level-log-length": 0,
     # Dask's default makes every large array a fresh mapping, with a page fault for each page.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 1 << 28,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 1 << 25,
@@ -117,12 +118,13 @@ def own_client(
 @contextmanager
 def joined_client(contact: Contact) -> Iterator[Any]:
     try:
-        client = Client(
-            contact.address,
-            security=contact.security(),
-            timeout=CONNECT_SECONDS,
-            set_as_default=False,
-        )
+        with dask.config.set(_NO_MESSAGE_LOG):
+            client = Client(
+                contact.address,
+                security=contact.security(),
+                timeout=CONNECT_SECONDS,
+                set_as_default=False,
+            )
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         keys = "" if contact.state else ", and that Dask's configuration has its TLS keys if any"
         raise SweepError(

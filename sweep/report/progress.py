@@ -63,9 +63,11 @@ class Meter:
         self._excuse = None
         if self._tasks == 1:
             self._next_line = now + 1  # by then the speed means something
+        cores = max(self._threads or 1, 1)
+        if len(self._history) > 2 * cores + 1 and now - self._history[-2][0] < _WINDOW / 100:
+            self._history.pop()  # however fast tasks end, the history stays short
         self._history.append((now, self._done))
         # Each core's first task includes loading the kernel, so soon it is left out of the speed.
-        cores = max(self._threads or 1, 1)
         if self._tasks == 2 * cores:
             for _ in range(min(cores, len(self._history) - 2)):
                 self._history.popleft()
