@@ -8,12 +8,12 @@ import time
 import tomllib
 from collections import Counter
 
-import numba
-import numpy as np
-
 from measure import pin_to_one_core
 
 pin_to_one_core()  # before the linear algebra library counts the cores
+
+import numba  # noqa: E402
+import numpy as np  # noqa: E402
 
 from speed import WORKLOADS  # noqa: E402
 from sweep.analyses.family import Points  # noqa: E402

@@ -25,7 +25,7 @@ from sweep.execution.contacts import contact_for
 from sweep.execution.task import Job
 
 HUGE = 10**11
-TILE_SIZES = (10**5, 10**6, 4 * 10**6)
+TILE_SIZES = (250_000, 1_000_000, 4_000_000)
 
 
 @dataclass(frozen=True)
