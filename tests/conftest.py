@@ -13,6 +13,16 @@ from sweep.store.writing import discard_tiles
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="run the slow tests too")
+
+
+def pytest_runtest_setup(item):
+    asked = item.config.getoption("all") or item.config.getoption("file_or_dir")
+    if item.get_closest_marker("slow") and not asked:
+        pytest.skip("slow: `scripts/test --all` runs these too")
+
+
 @pytest.fixture(autouse=True)
 def in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -9,6 +9,8 @@ import pytest
 
 from support import PATIENCE, ROOT, contents
 
+pytestmark = pytest.mark.slow
+
 
 def call(*arguments, **options):
     run = subprocess.run(arguments, capture_output=True, text=True, timeout=PATIENCE, **options)

@@ -11,6 +11,8 @@ import sweep
 from processes import TILES, assert_on_loopback, is_gone, under_way, workers_of
 from support import PATIENCE, command, contents, finished_tiles, wait_until
 
+pytestmark = pytest.mark.slow
+
 
 def assert_resumes(config, undisturbed):
     before = finished_tiles("s.zarr")

@@ -27,6 +27,8 @@ from support import (
 )
 from sweep.execution.keys import keys_in
 
+pytestmark = pytest.mark.slow
+
 
 @contextmanager
 def serving(state, *options, **settings):

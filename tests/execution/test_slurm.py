@@ -13,6 +13,8 @@ from processes import TILES, assert_on_loopback, started, under_way, while_it_ru
 from servers import slurm_cluster, slurm_says
 from support import PATIENCE, SMALL, command, contents, finished_tiles, wait_until
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def slurm():

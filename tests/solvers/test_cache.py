@@ -3,7 +3,11 @@ import os
 import shutil
 import subprocess
 
+import pytest
+
 from support import PATIENCE, ROOT, SWEEP, contents
+
+pytestmark = pytest.mark.slow
 
 RATE = [*SWEEP, "rate", "nesterov", "kappa=10", "--tuning", "standard", "--json"]
 

@@ -22,6 +22,8 @@ from sweep.plan.paths import store_path
 from sweep.store import census, locks
 from sweep.store.reading import Store
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
