@@ -11,7 +11,12 @@ import psutil
 from support import SMALL, SWEEP, finished_tiles, wait_until
 
 TILES = 120
-LONG = SMALL.replace("num = 21", "num = 480").replace("num = 11", "num = 1001")
+# Interpolation, so that it takes a core several times the least life of a batch job's worker.
+LONG = (
+    SMALL.replace("num = 21", "num = 480")
+    .replace("num = 11", "num = 1001")
+    .replace("fazlyab", "interpolation")
+)
 
 
 @contextmanager
