@@ -6,6 +6,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any, NoReturn
 from zipfile import BadZipFile, ZipFile, is_zipfile
 
+import zarr
 from zarr.storage import StorePath, ZipStore
 
 from sweep.errors import InputError
@@ -50,7 +51,10 @@ class ZipFolder:
         return ZipFolder, (self._path,)
 
     def for_zarr(self, *, read_only: bool = True) -> Any:
-        return StorePath(ZipStore(self._path, mode="r"), self._root.rstrip("/"))
+        # zarr 3.1 never opens a store inside a StorePath. Opening an array opens it.
+        archive = ZipStore(self._path, mode="r")
+        status = zarr.open_array(archive, path=f"{self._root}status", mode="r", zarr_format=3)
+        return StorePath(status.store, self._root.rstrip("/"))
 
     def read(self, part: str) -> bytes:
         try:
