@@ -13,13 +13,12 @@ from collections.abc import Iterator
 
 from sympy import Rational
 
-from sweep.analyses.facts import facts, orthogonalities
 from sweep.analyses.family import Family, Loop
 from sweep.analyses.multipliers import remainder_of, signs
 from sweep.analyses.parts import parts_of
-from sweep.analyses.repeats import Shortened
 from sweep.analyses.symbolic import Inequality, L, Workbook, m
 from sweep.analyses.windows import Window
+from sweep.facts.repeats import Shortened
 from sweep.language.expressions import Form, square
 
 _NEGLIGIBLE = Rational(1, 10**10)
@@ -40,15 +39,15 @@ def _constrained(method: Shortened) -> Iterator[str]:
 
 def _test(method: Shortened, function: str, last: int, loop: Loop) -> Family:
     book = Workbook(method.system)
-    window = Window(method, last + 1, book.let)
+    window = Window(method, last + 1, book)
     system, t = window.system, book.unknown()
     samples = [window.sample((0, call), 0) for call in system.calls if call.function == function]
     # Without strong convexity a constant function meets any constraint, at any point.
     is_curved = any(kind.least not in (0, None) for kind in system.classes.values())
     size = Form.total(square(each.w) + square(each.y) * int(is_curved) for each in samples)
     slack = Form.total(map(square, window.vectors(0, last))) * _NEGLIGIBLE
-    known = facts(method, last, window.direction is None)
-    left = remainder_of((slack - size) * t, known, orthogonalities(window, last), window, book)
+    known, zeros = window.facts(last), window.orthogonalities(last)
+    left = remainder_of((slack - size) * t, known, zeros, window, book)
     inequalities = [
         *parts_of(Inequality(left.form.matrix(window.basis(last)), window.sizes(last)), system),
         Inequality(((t,),), ((m / L,),)),

@@ -19,6 +19,7 @@ class Evidence:
     history: int
     rho: float
     certificate: Mapping[str, Any]
+    assumptions: Sequence[str] = ()  # of the claim
     own_units: bool = False  # m was given, and is not 1/kappa exactly
 
     def number(self, scalar: Scalar) -> float:

@@ -94,6 +94,9 @@ class Loop:
     sees_flat: bool  # whether slopes that are all zero count
     watched: tuple[int, ...]  # the states that reach an oracle, the measure or the iterate
     is_flat_in_part: bool = False  # one slope of zero is enough to leave a direction flat
+    curvatures: tuple[
+        tuple[int, ...], ...
+    ] = ()  # slopes whose sum is never negative at a minimiser
 
 
 @dataclass(frozen=True)

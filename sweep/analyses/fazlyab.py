@@ -16,7 +16,7 @@ from sweep.analyses.family import Family
 from sweep.analyses.loops import loop_of
 from sweep.analyses.statements import theorem
 from sweep.analyses.symbolic import Inequality, Workbook, rho2
-from sweep.analyses.windows import stamp
+from sweep.facts.inequalities import stamp
 from sweep.language.expressions import Form, Matrix, Vector, basis_vector, inner, quadratic, square
 from sweep.language.functions import DEFAULT_CLASS
 from sweep.language.scalars import Scalar, exact

@@ -20,10 +20,8 @@ from typing import Any
 
 import numpy as np
 
-from sweep.analyses import windows
 from sweep.analyses.emptiness import emptiness_tests
 from sweep.analyses.evidence import Evidence, Line, Opening, Paragraph, rounded
-from sweep.analyses.facts import Fact, facts, orthogonalities, too_large
 from sweep.analyses.family import Family
 from sweep.analyses.loops import loop_of
 from sweep.analyses.multipliers import (
@@ -35,24 +33,26 @@ from sweep.analyses.multipliers import (
     weights_of,
 )
 from sweep.analyses.parts import in_each_block, is_split, parts_of, unknown_matrix
-from sweep.analyses.repeats import Shortened, without_repeats
 from sweep.analyses.statements import theorem
 from sweep.analyses.symbolic import Inequality, L, Workbook, m, rho2
-from sweep.analyses.windows import Window, gain_of, own_name, stamp
+from sweep.analyses.windows import Window, spaces_in, too_large
+from sweep.facts import noises
+from sweep.facts.inequalities import Fact, stamp
+from sweep.facts.repeats import Shortened, without_repeats
+from sweep.facts.runs import UNIT, Run, own_name, value_name
+from sweep.facts.samples import gain_of, gradient_of, height_of, sample_of
 from sweep.language.blocks import per_coordinate
-from sweep.language.classes import Sample
 from sweep.language.expressions import (
     Constraint,
     Form,
     Matrix,
     basis_vector,
-    inner,
     quadratic,
     square,
 )
 from sweep.language.inputs import Call, Noise
-from sweep.language.scalars import Scalar, exact
-from sweep.language.system import System
+from sweep.language.scalars import Scalar
+from sweep.language.system import NoiseRule, System
 
 
 @dataclass(frozen=True)
@@ -81,8 +81,12 @@ def objection(system: System, history: int) -> str | None:
     return too_large(without_repeats(system), history)
 
 
-def family(system: System, history: int, released: bool = False) -> Family:
-    proof = _proof(system, history, released)
+def family(system: System, history: int, old_format: int | None = None) -> Family:
+    """In the shape of the proofs that a store of `old_format` holds."""
+    if old_format:
+        rule = NoiseRule.BY_LINES if old_format == 1 else NoiseRule.ORACLES_LOOK
+        system = replace(system, noise_rule=rule)
+    proof = _proof(system, history, keeps_repeats=old_format == 1)
     window = proof.window
     remainder = proof.decrease.form.matrix(window.basis(history + 1))
     inequalities = [
@@ -100,15 +104,14 @@ def family(system: System, history: int, released: bool = False) -> Family:
     )
 
 
-def _proof(system: System, history: int, released: bool = False) -> _Proof:
-    method = Shortened(system.seen(system.iterate)) if released else without_repeats(system)
+def _proof(system: System, history: int, keeps_repeats: bool = False) -> _Proof:
+    method = Shortened(system.seen(system.iterate)) if keeps_repeats else without_repeats(system)
     book = Workbook(system)
-    window = Window(method, history + 2, book.let)
-    has_position = window.direction is None
-    Q, unknowns = unknown_matrix(book, window.spaces(history), system.blocks)
+    window = Window(method, history + 2, book)
+    Q, unknowns = unknown_matrix(book, spaces_in(window, history), system.blocks)
     in_lyapunov = [
         (fact, book.symmetric_unknown(len(stated.matrix)))
-        for fact in facts(method, history, has_position)
+        for fact in window.facts(history)
         if not (stated := fact.at(window, 0)).equality
     ]
 
@@ -116,9 +119,9 @@ def _proof(system: System, history: int, released: bool = False) -> _Proof:
         terms = (weighted(weight, fact.at(window, k)) for fact, weight in in_lyapunov)
         return Form.total([quadratic(Q, window.vectors(k, k + history)), *terms])
 
-    known = facts(method, history + 1, has_position)
+    known = window.facts(history + 1)
     known = [fact for fact in known if fact.first == 0 or fact.at(window, 0).equality]
-    zeros = orthogonalities(window, history + 1, by_lines=released)
+    zeros = window.orthogonalities(history + 1)
     equalities = [fact for fact in known if fact.at(window, 0).equality]
     now = lyapunov(0)
     decrease = remainder_of(now * rho2 - lyapunov(1), known, zeros, window, book)
@@ -149,7 +152,7 @@ def explain(system: System, evidence: Evidence) -> list[Paragraph]:
         stated = ((number(weight).tolist(), fact.at(named, 0)) for fact, weight in pairs)
         return fact_lines(letter, multiplier, "=", stated)
 
-    zeros = orthogonalities(window, history + 1)
+    zeros = window.orthogonalities(history + 1)
     zeros += [fact.at(named, 0).matrix[0][0] for fact in proof.equalities]
     free = zip(zeros, evidence.certificate.get("nu", []), strict=True)
     remainder = proof.decrease.form.matrix(window.basis(history + 1))
@@ -227,7 +230,7 @@ def matrix_lines(
     ]
 
 
-def changes_of_variables(system: System, window: Window) -> list[Paragraph]:
+def changes_of_variables(system: System, window: Run) -> list[Paragraph]:
     stored = [
         (basis_vector(stamp(name, delay)), " = ", basis_vector(stamp(call.gradient, 0)))
         for name, (call, delay) in window.method.gradients.items()
@@ -240,11 +243,9 @@ def changes_of_variables(system: System, window: Window) -> list[Paragraph]:
             anchor = call.anchor.at({n: basis_vector(stamp(n, 0)) for n in window.known[0]})
             moved, w = kind.at_block_minimum(call.minimised, anchor, w)
             changes.append((y, " = ", moved))
-        changes.append((u, " = ", y * kind.shift + w * gain_of(kind)))
+        changes.append((u, " = ", gradient_of(kind, y, w, UNIT)))
         if kind.has_values:
-            own = Form({(windows.value_name(call, 0),): exact(1)})
-            phi = inner(y, w) / 2 if kind.linearity else own
-            value = windows.height_of(kind, Sample(y, w, phi))
+            value = height_of(kind, sample_of(kind, y, w, value_name(call, 0)), UNIT)
             changes.append((basis_vector(call.function), "(", y, ") = ", value))
     by_block = (
         "A matrix such as $Q$ has a version for each block. A form in it is the sum over the "
@@ -273,18 +274,18 @@ def distance_bound(system: System, evidence: Evidence, opening: Opening) -> floa
     for step, each in window.inputs(0, evidence.history):
         known = opening.steps[first + step]
         if not isinstance(each, Call):
-            size = number(windows.noise_size(each)) if isinstance(each, Noise) else 1
+            size = number(noises.size_of(each)) if isinstance(each, Noise) else 1
             run[stamp(each.name, step)] = known[each.name] / (size or np.inf)
             continue
         kind, y = system.classes[each.function], known[each.point]
-        shift, gain = number(kind.shift), number(gain_of(kind)) or np.inf
+        shift, gain = number(kind.shift), number(gain_of(kind, UNIT)) or np.inf
         new = w = (known[each.gradient] - y * shift) / gain
         if each.minimised is not None:
             move = y - each.anchor.mapped(spread).at(known) if kind.shift == 0 else y - w
             new = move * spread(each.minimised) + w * spread(1 - each.minimised)
         run[stamp(own_name(each), step)] = new
         # By convexity, 0 ≤ φ ≤ <w, y>.
-        weight = number(proof.lyapunov.coefficients.get((windows.value_name(each, step),), 0))
+        weight = number(proof.lyapunov.coefficients.get((value_name(each, step),), 0))
         start += max(weight, 0) * (w * y).sum(axis=-1).mean()
     for key, weight in proof.lyapunov.coefficients.items():
         if key[1:]:

@@ -13,7 +13,8 @@ from typing import Any
 from sympy import Rational, Symbol
 
 from sweep.analyses.family import STEEP
-from sweep.analyses.symbolic import Workbook, root
+from sweep.analyses.symbolic import Workbook
+from sweep.facts.noises import root
 from sweep.language.blocks import by_block, in_block
 from sweep.language.expressions import Form, Vector, basis_vector, inner
 from sweep.language.inputs import Call, Input, LineSearch, ProxThrough, Subproblem

@@ -6,14 +6,13 @@ from functools import lru_cache
 
 from sweep.language.expressions import Vector, basis_vector
 from sweep.language.fixed_points import (
-    MINIMISER,
     FixedPoints,
     drifter,
     everywhere,
     optimal_gradient,
     optimal_gradients,
 )
-from sweep.language.system import LAST_STEP, System
+from sweep.language.system import LAST_STEP, MINIMISER, System
 from sweep.names import quote
 
 _BOUND = 'For a bound after N steps, use the analysis "horizon"'

@@ -51,7 +51,18 @@ def loop_of(system: System, book: Workbook, *, sees_flat: bool = True) -> Loop:
             for i in range(members.dimension)
         ),
         is_flat_in_part=bool(members.across) or system.has_matrices,
+        curvatures=_curvatures(system, [*members.slopes, *members.across]),
     )
+
+
+def _curvatures(system: System, functions: list[str]) -> tuple[tuple[int, ...], ...]:
+    """Each function may be concave, but their sum must have a minimiser."""
+    kinds = [system.classes[name] for name in functions]
+    concave = [i for i, kind in enumerate(kinds) if kind.is_nonconvex and kind.least != 0]
+    if not concave or any(kind.is_operator for kind in system.terms.values()):
+        return ()
+    is_plain_sum = not system.has_matrices and system.blocks == 1
+    return (tuple(range(len(kinds))),) if is_plain_sum else tuple((i,) for i in concave)
 
 
 def _region(kind: Class, sees_flat: bool) -> list[Scalar]:

@@ -6,9 +6,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from sweep.analyses.facts import Fact
 from sweep.analyses.symbolic import Inequality, Workbook, diagonal
-from sweep.analyses.windows import Window, value_name
+from sweep.facts.inequalities import Fact
+from sweep.facts.runs import Run, value_name
 from sweep.language.expressions import Constraint, Form, Matrix
 from sweep.language.scalars import Scalar, exact
 
@@ -29,12 +29,12 @@ class Remainder:
 
 
 def remainder_of(
-    form: Form, facts: Sequence[Fact], zeros: Sequence[Form], window: Window, book: Workbook
+    form: Form, facts: Sequence[Fact], zeros: Sequence[Form], run: Run, book: Workbook
 ) -> Remainder:
     """The weight of a fact that `cancels` a value is no unknown, but a sum of the others."""
     terms, zeros, used = [form], list(zeros), []
     for fact in facts:
-        if (stated := fact.at(window, 0)).equality:
+        if (stated := fact.at(run, 0)).equality:
             zeros.append(stated.matrix[0][0])
         elif not fact.cancels:
             used.append((fact, weight := book.symmetric_unknown(len(stated.matrix))))
@@ -47,7 +47,7 @@ def remainder_of(
     for (step, call), fact in sorted(cancelling, key=lambda pair: -pair[0][0]):
         weight = ((form.coefficients.get((value_name(call, step),), exact(0)),),)
         used.append((fact, weight))
-        form -= weighted(weight, fact.at(window, 0))
+        form -= weighted(weight, fact.at(run, 0))
     return Remainder(form, used, free)
 
 

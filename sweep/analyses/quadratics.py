@@ -135,7 +135,7 @@ def _rate(loop: Loop, values: Floats, slopes: Slopes, states: Any = ...) -> Floa
         squares = np.mean(list(map(_on_squares, moves)), axis=0)
         # Without noise that matrix can have a triple root, which rounding would move by 1e-5.
         rate = np.where(sizes.any(axis=0), np.sqrt(_radius(np.moveaxis(squares, 0, -1))), rate)
-    if loop.conditions or not loop.sees_flat:
+    if loop.conditions or loop.curvatures or not loop.sees_flat:
         rate[~_counts(loop, values, slopes)] = -1
     return rate
 
@@ -149,6 +149,8 @@ def _draws(loop: Loop, values: Floats, slopes: Slopes) -> list[list[NDArray[Any]
 def _counts(loop: Loop, values: Floats, slopes: Slopes) -> NDArray[np.bool_]:
     is_curved = np.all if loop.is_flat_in_part else np.any
     counts: NDArray[np.bool_] = loop.sees_flat | is_curved(np.not_equal(slopes, 0), axis=0)
+    for summed in loop.curvatures:
+        counts &= sum(np.real(slopes[i]) for i in summed) >= 0
     for condition, draw in product(loop.conditions, _draws(loop, values, slopes)):
         eigenvalues = np.linalg.eigvalsh(np.nan_to_num(np.moveaxis(condition(draw), -1, 0)))
         counts &= ~(eigenvalues[:, 0] < -1e-14 * abs(eigenvalues).max(axis=1))

@@ -6,7 +6,8 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from sweep.analyses.evidence import Code, Evidence, Formula, Line, Paragraph, Words
-from sweep.analyses.windows import stamp
+from sweep.facts.claims import Claim
+from sweep.facts.inequalities import stamp
 from sweep.language import map_problems
 from sweep.language.expressions import Form, basis_value, basis_vector, square
 from sweep.language.functions import Declaration
@@ -50,6 +51,7 @@ def theorem(system: System, evidence: Evidence, measure: Form) -> list[Paragraph
         *_setting(system, _point(system, evidence.values, evidence.own_units)),
         Paragraph(_DEVIATIONS),
         _assumptions(system),
+        *_conventions(evidence.assumptions),
         Paragraph(
             "Then each run has a constant $c$ such that, at every step $k$",
             [(*bound, " ≤ c ρ^(2k),  ρ = ", evidence.rho)],
@@ -62,10 +64,10 @@ def bound_theorem(
     goal: "Goal",
     values: Mapping[str, float],
     schedule: Mapping[str, Sequence[float]],
-    claim: str,
+    claim: Claim,
     bound: float,
 ) -> list[Paragraph]:
-    """`values` has m only if that was given. `claim` says in words what the bound is of."""
+    """`values` has m only if that was given."""
     system, start = goal.system, goal.start
     point = _point(system, {"kappa": 1.0, "L": 1.0, **values}, "m" in values)
     used = [
@@ -82,12 +84,17 @@ def bound_theorem(
     paragraphs = [
         *_setting(system, point),
         Paragraph("These parameters take their values in turn, from step 0", steps),
-        Paragraph(("It starts from a point ", basis_vector(start.states[0]), ", with"), first),
+        Paragraph(("It starts from a point ", goal.x0, ", with"), first if claim.start else []),
         Paragraph(_DEVIATIONS * bool(system.constraints)),
         _assumptions(system),
-        Paragraph((Words(claim), count, " The bound is ", bound, ".")),
+        *_conventions(claim.assumptions),
+        Paragraph((Words(claim.conclusion), count, " The bound is ", bound, ".")),
     ]
     return [each._replace(is_theorem=True) for each in paragraphs]
+
+
+def _conventions(assumptions: Sequence[str]) -> list[Paragraph]:
+    return [Paragraph((Words(each.removesuffix(".")), ".")) for each in assumptions]
 
 
 def _setting(system: System, point: list[Line]) -> list[Paragraph]:
@@ -121,9 +128,8 @@ def _assumptions(system: System) -> Paragraph:
         *(("𝔼 ", size(e.name), " ≤ ", size(e.of) * e.variance) for e in system.noises),
         *(("𝔼 ", size(e.name), " ≤ 1") for e in system.additive_noises),
     ]
-    noises = "Each noise has mean zero, given all that it cannot affect. " * bool(lines)
     lines += [(each.mapped(partial(_at_step, system)),) for each in system.constraints]
-    return Paragraph(f"{noises}Assume that at each step", lines)
+    return Paragraph("Assume that at each step", lines)
 
 
 def _hypotheses(system: System) -> Iterator[object]:

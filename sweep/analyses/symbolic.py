@@ -8,7 +8,7 @@ from functools import cache, reduce
 from itertools import chain
 
 import numpy as np
-from sympy import Add, Function, Integer, Mul, Symbol, cancel
+from sympy import Add, Integer, Mul, Symbol, cancel
 
 from sweep.analyses import circuits
 from sweep.analyses.circuits import Circuit, Instruction
@@ -20,7 +20,6 @@ from sweep.language.system import System
 
 # No parameter has a space in its name.
 m, L, rho2 = Symbol("m"), Symbol("L"), Symbol("rho squared")
-root = Function("root")  # as `circuits.ROOT`
 
 
 @dataclass(frozen=True)

@@ -1,104 +1,42 @@
-"""Several steps of a method on one basis. `analyses.facts` has what is known of them.
+"""The run that a Lyapunov function for a linear rate sees, and the size of its LMI."""
 
-The basis is the states at step k, then each step's w for each call (see `language.classes`), its
-noises, scaled to the size of their gradients, and its disturbances.
-"""
+from collections.abc import Sequence
+from typing import Any
 
-from collections.abc import Callable, Sequence
-from copy import copy
-from dataclasses import replace
-from itertools import takewhile
-from typing import Any, Self
-
-from sweep.analyses.repeats import Shortened
-from sweep.analyses.symbolic import L, diagonal, m, root
-from sweep.language.classes import Class, Sample
-from sweep.language.expressions import (
-    Form,
-    Matrix,
-    Vector,
-    basis_value,
-    basis_vector,
-    inner,
-    square,
-)
+from sweep.analyses.symbolic import L, diagonal, m
+from sweep.facts.inequalities import Fact, facts_of, stamp
+from sweep.facts.repeats import Shortened
+from sweep.facts.runs import Coefficients, Run, inputs_of, own_name
+from sweep.language import limits
+from sweep.language.expressions import Matrix, Vector, basis_value, basis_vector
 from sweep.language.fixed_points import FixedPoints, generic
-from sweep.language.inputs import AdditiveNoise, Call, Input, Noise, ProxThrough
-from sweep.language.scalars import Scalar, exact
+from sweep.language.inputs import Call, Input
+from sweep.language.scalars import Scalar
 from sweep.language.spaces import products_in, spaces_of
-from sweep.language.system import System
-
-Place = tuple[int, Call | ProxThrough] | None  # a step and a sample in it, or the optimum
-
-OPTIMUM = Sample(Vector({}), Vector({}), Form({}))
 
 
-def stamp(name: str, step: int) -> str:
-    return f"{name}[k+{step}]" if step else f"{name}[k]"
+class Window(Run):
+    """It looks the same from each of its steps, since the method itself has no repeats left."""
 
-
-def own_name(each: Input) -> str:
-    return "w" + each.gradient[1:] if isinstance(each, Call) else each.name
-
-
-def value_name(call: Call, step: int) -> str:
-    return stamp("φ" + call.gradient[1:], step)
-
-
-def gain_of(kind: Class) -> Scalar:
-    return L if kind.gain is None else kind.gain
-
-
-def height_of(kind: Class, sample: Sample) -> Form:
-    return Form.total([square(sample.y) * kind.shift / 2, sample.phi * gain_of(kind)])
-
-
-class Window:
-    def __init__(self, method: Shortened, steps: int, let: Callable[[Scalar], Scalar]) -> None:
-        self.method = method
+    def __init__(self, method: Shortened, steps: int, coefficients: Coefficients) -> None:
         self.direction = free_direction(method)
-        self.system = system = method.system.mapped(let)
-        self._let = let
         # Where only differences count, one state is pinned to zero.
         self._pinned = next((i for i, e in enumerate(self.direction or ()) if e), None)
         states = [
             basis_vector(stamp(name, 0)) * int(i != self._pinned)
-            for i, name in enumerate(system.states)
+            for i, name in enumerate(method.system.states)
         ]
-        self.known: list[dict[str, Vector]] = []
-        for _ in range(steps):
-            known, states = system.step(states, self._answer)
-            self.known.append(known)
-            states = [state.mapped(let) for state in states]
+        super().__init__(method, steps, coefficients, states)
 
-    def _answer(self, each: Input, given: Vector) -> Any:
-        return self._new(each, given, len(self.known))
+    def _taken(self, each: Input, given: Vector, step: int) -> Any:
+        return self._new(each, given, step)
 
-    def _new(self, each: Input, given: Vector, step: int) -> Any:
-        w = basis_vector(stamp(own_name(each), step))
-        if not isinstance(each, Call):
-            return w * self._let(noise_size(each)) if isinstance(each, Noise) else w
-        kind, t = self.system.classes[each.function], each.step or 0
-        if each.minimised is None:
-            y = (given - w * (t * gain_of(kind))) * self._let(exact(1) / (1 + t * kind.shift))
-        else:
-            y, w = kind.at_block_minimum(each.minimised, given, w)
-        y = y.mapped(self._let)
-        return y, (y * kind.shift + w * gain_of(kind)).mapped(self._let)
-
-    def in_names(self) -> Self:
-        """For a reader: every vector is only its name, and every coefficient is spelt out."""
-        named = copy(self)
-        sizes = {noise.name: noise.variance ** exact(0.5) for noise in self.method.system.noises}
-        named._let = exact
-        named.known = [
-            {name: basis_vector(stamp(name, k)) * sizes.get(name, 1) for name in known}
-            for k, known in enumerate(self.known)
-        ]
-        return named
+    def facts(self, last: int | None = None) -> list[Fact]:
+        last = len(self.known) - 1 if last is None else last
+        inputs = inputs_of(self.method.system, 0, last)
+        return facts_of(self.method, inputs, last, has_position=self.direction is None)
 
     def inputs(self, first: int, last: int) -> list[tuple[int, Input]]:
-        """Those of these steps, less the last one's idle noises."""
         return inputs_of(self.system, first, last)
 
     def vectors(self, first: int, last: int) -> list[Vector]:
@@ -112,68 +50,39 @@ class Window:
             basis_vector(stamp(own_name(each), k)) for k, each in self.inputs(first, last)
         ]
 
-    def basis(self, last: int) -> list[str]:
-        return [next(iter(vector.coefficients)) for vector in self.vectors(0, last)]
-
     def sizes(self, last: int) -> Matrix:
         """The typical squared size of each vector of the basis, beside a state's."""
         inputs = len(self.inputs(0, last))
         return diagonal([1] * (len(self.basis(last)) - inputs) + [m / L] * inputs)
 
-    def spaces(self, last: int) -> list[str]:
-        """In which each vector of the basis lies."""
-        system, inputs = self.method.system, self.inputs(0, last)
-        space = spaces_of(system, products_in([system.measure]))
-        # Where a state is pinned there is no map, so it does not matter which names are dropped.
-        states = system.states[: len(self.basis(last)) - len(inputs)]
-        channels = (each.gradient if isinstance(each, Call) else each.name for _, each in inputs)
-        return [space.get(name, "") for name in (*states, *channels)]
 
-    def sample(self, place: Place, shift: int) -> Sample:
-        if place is None:
-            return OPTIMUM
-        step, each = place[0] + shift, place[1]
-        known = self.known[step]
-        echo = known[each.echo] if each.echo else OPTIMUM.echo
-        if isinstance(each, ProxThrough):  # one of the adjoint
-            return Sample(each.source.at(known), known[each.gradient], OPTIMUM.phi, echo)
-        kind, y = self.system.classes[each.function], known[each.point]
-        w = basis_vector(stamp(own_name(each), step))
-        if each.minimised is not None:
-            w = kind.at_block_minimum(each.minimised, OPTIMUM.y, w)[1].mapped(self._let)
-        phi = inner(y, w) / 2 if kind.linearity else basis_value(value_name(each, step))
-        return Sample(y, w, phi, echo)
-
-    def values(self, step: int) -> dict[str, Form]:
-        values = {}
-        own = {call.name: (call, 0) for call in self.system.calls}
-        for name, (call, delay) in (own | dict(self.method.values)).items():
-            if delay <= step:
-                kind = self.system.classes[call.function]
-                values[name] = height_of(kind, self.sample((step - delay, call), 0))
-        return values
+def spaces_in(run: Run, last: int) -> list[str]:
+    """In which each vector of the basis lies."""
+    system, inputs = run.method.system, run.inputs(0, last)
+    space = spaces_of(system, products_in([system.measure]))
+    # Where a state is pinned there is no map, so it does not matter which names are dropped.
+    states = system.states[: len(run.basis(last)) - len(inputs)]
+    channels = (each.gradient if isinstance(each, Call) else each.name for _, each in inputs)
+    return [space.get(name, "") for name in (*states, *channels)]
 
 
-def noise_size(noise: Noise) -> Scalar:
-    return root(noise.variance)
-
-
-def inputs_of(system: System, first: int, last: int) -> list[tuple[int, Input]]:
-    """Where a step is a period, the last one is cut short."""
-    listed = [(step, each) for step in range(first, last) for each in system.inputs]
-    seen = tuple(each for each in system.inputs if each.name not in system.beyond)
-    idle = idle_noises(replace(system, inputs=seen))
-    return listed + [(last, each) for each in seen if each not in idle and first <= last]
-
-
-def idle_noises(system: System) -> list[Input]:
-    """Those that end a step and enter no constraint: only the next step depends on them."""
-    constrained = set().union(*(each.names for each in system.constraints))
-
-    def is_idle(each: Input) -> bool:
-        return isinstance(each, Noise | AdditiveNoise) and each.name not in constrained
-
-    return list(takewhile(is_idle, reversed(system.inputs)))
+def too_large(method: Shortened, history: int) -> str | None:
+    """An objection to an LMI that would take too long to build."""
+    system = method.system
+    order = len(system.states) + len(system.inputs) * (history + 1)
+    order -= sum(each.name in system.beyond for each in system.inputs)
+    count = order * (order + 1) // 2 + len(system.noises) * (history + 1) * order
+    facts = facts_of(method, inputs_of(system, 0, history + 1), history + 1)
+    count = count * system.blocks + sum(each.order**2 for each in facts)
+    if count <= limits.UNKNOWNS:
+        return None
+    size = f"the LMI of {system.name} has about {count} unknowns, over the limit of"
+    if system.period > 1:
+        return (
+            f"with a period of {system.period}, {size} {limits.UNKNOWNS}. "
+            "Lower the history or the period"
+        )
+    return f"at history {history}, {size} {limits.UNKNOWNS}. Lower the history"
 
 
 def free_direction(method: Shortened) -> Sequence[Scalar] | None:

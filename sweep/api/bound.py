@@ -112,6 +112,8 @@ def bound(
 
 def bound_at(point: BoundPoint, explain: bool | str = False) -> Bound:
     request, quantity, axes = point.request, point.quantity, point.axes
+    assert request.goal
+    assert request.claim
     measured, description = quantity.compute(axes), quantity.description
     status = description.status_named(description.status_names[int(measured.status[0])])
     columns = {name: float(values[0]) for name, values in measured.columns.items()}
@@ -124,11 +126,8 @@ def bound_at(point: BoundPoint, explain: bool | str = False) -> Bound:
     if status.code == CERTIFIED:
         certificate = {name: _unpadded(values[0]) for name, values in measured.parts.items()}
         if explain and isinstance(quantity, Explained):
-            assert request.goal
             values = {name: float(each[0]) for name, each in axes.items()}
-            stated = bound_theorem(
-                request.goal, values, schedule, description.meaning, columns["bound"]
-            )
+            stated = bound_theorem(request.goal, values, schedule, request.claim, columns["bound"])
             paragraphs = [*stated, *quantity.explain(axes, measured)]
             explanation = explanations.render(paragraphs, explain == "latex", request.goal.system)
     return Bound(
@@ -141,6 +140,7 @@ def bound_at(point: BoundPoint, explain: bool | str = False) -> Bound:
         aggregate=request.settings.get("aggregate"),
         status=status.name,
         meaning=status.message or description.meaning,
+        assumptions=request.claim.assumptions,
         certificate=certificate,
         explanation=explanation,
         **known,

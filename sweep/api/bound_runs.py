@@ -31,7 +31,7 @@ def simulate_bound(
     count = int(bound.parameters["N"]) if isinstance(point.quantity, HorizonBound) else steps
     count = count or _enough_steps(bound)
     aggregate = bound.aggregate or ("mean" if bound.analysis == "sublinear" else "last")
-    numbers = _numbers(point, count)
+    numbers = numbers_at(point, count)
     setting = setting_for(goal.system, numbers[0], count, generator)
     repeats = NOISY_RUNS if goal.system.noises or goal.system.additive_noises else 1
     problems, paths, errors = [], [], []
@@ -85,7 +85,7 @@ def _enough_steps(bound: Bound) -> int:
     return min(max(ceil(2 * log(1e-4) / log(rho)), _STEPS), _MOST_STEPS) if rho else _STEPS
 
 
-def _numbers(point: BoundPoint, count: int) -> Sequence[Number]:
+def numbers_at(point: BoundPoint, count: int) -> Sequence[Number]:
     values = {name: float(each[0]) for name, each in with_constants(point.axes).items()}
     quantity = point.quantity
     steps = quantity.scheduled(point.axes, count) if isinstance(quantity, HorizonBound) else {}

@@ -11,9 +11,10 @@ from sweep.analyses.catalogue import TWO_SIDED, analyses_for, family_of, transfe
 from sweep.api import PathText
 from sweep.execution.stopping import flag_on_ctrl_c
 from sweep.lazy import lazy_module
-from sweep.plan.bound_boxes import BoundBox, boxes_for
+from sweep.plan.bound_boxes import OPTIONS, BoundBox, boxes_for
 from sweep.plan.bound_point import analysis_of_bound
-from sweep.plan.design_requests import corners_for, settings_for
+from sweep.plan.class_constants import with_constants_set
+from sweep.plan.design_requests import corners_for, note_lists, settings_for
 from sweep.plan.methods import Given, method_given
 from sweep.rendering.progress import Meter
 from sweep.results.designs import Design, Designs
@@ -115,12 +116,14 @@ def design(
     ([1.414, 1.877], 0.06595)
     """
     settings = settings_for(method, gap, order, scalarization, solver, time_limit)
+    note_lists({name: value for name, value in parameters.items() if name not in OPTIONS})
     if bounded := analysis_of_bound(algorithm, analysis):
         boxes = boxes_for(algorithm, parameters, analysis=bounded, tuning=tuning, history=history)
         place = worker_source.WorkerSource.chosen(workers, scheduler, client)
         return design_bounds(boxes, settings, place, progress)
     chosen, history = method_given(algorithm, history)
-    corners = corners_for(chosen, parameters, tuning)
+    chosen, parameters, _ = with_constants_set(chosen, parameters)
+    corners, claim = corners_for(chosen, parameters, tuning)
     analysis = analyses_for(chosen, analysis, history)[0]
     family = transfer_of(chosen) if analysis == TWO_SIDED else family_of(chosen, analysis, history)
     problems = [problem_over(family, low, high) for low, high in corners]
@@ -133,6 +136,7 @@ def design(
         method=name,
         in_mean_square=bool(chosen.system.noises),
         designs=tuple(design_all(problems, replace(settings, method=name), place, progress)),
+        assumptions=claim.assumptions,
     )
 
 
@@ -149,6 +153,7 @@ def design_bounds(
         in_mean_square=bool(request.system and request.system.noises),
         designs=tuple(found),
         measure=request.settings["measure"],
+        assumptions=request.claim.assumptions if request.claim else (),
     )
 
 

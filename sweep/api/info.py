@@ -1,12 +1,20 @@
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from sweep.api import PathText
+from sweep.lazy import lazy_module
 from sweep.results.best_cells import BestCells
 from sweep.results.sweeps import Info
 from sweep.store.cell_source import CellSource
 from sweep.store.opening import open_source
 from sweep.store.reading import Store
 from sweep.store.summary import Summary, summarise
+
+if TYPE_CHECKING:  # the planner is slow to load, and only older stores need it
+    from sweep.store import plans
+else:
+    plans = lazy_module("sweep.store.plans")
 
 
 def info(store: PathText) -> Info:
@@ -53,7 +61,14 @@ def describe(source: CellSource, summary: Summary) -> Info:
         format_version=source.attributes["format_version"],
         versions=source.attributes["versions"],
         quantity=source.description.to_plain(),
+        assumptions=_assumptions(source),
     )
+
+
+def _assumptions(source: CellSource) -> tuple[str, ...]:
+    if claim := source.attributes.get("claim"):
+        return tuple(claim["assumptions"])
+    return plans.assumptions_of(source) if isinstance(source, Store) else ()
 
 
 def _best_cells(source: CellSource, summary: Summary) -> BestCells:

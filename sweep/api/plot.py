@@ -42,7 +42,8 @@ def plot(
         One or two axes to draw along. By default they follow from the store's shape. For the
         front they are "rho" and "bound".
     iterations : float, optional
-        An accuracy such as 1e-6. The steps that reach it are shown in place of the rate.
+        A factor such as 1e-6. The steps that gain it in the long run are shown in place of the
+        rate. The first such factor may take more, since a rate has a constant before it.
     difference : bool
         For two stores of one box: draw how much the weaker analysis gives away at each cell.
     **where

@@ -114,6 +114,8 @@ def rate_at(
             name: f"{objection_to(point.method, name, point.history)}." for name in left_out
         },
         schedule={name: tuple(each) for name, each in point.schedule.items()},
+        meaning=point.claim.conclusion,
+        assumptions=point.claim.assumptions,
     )
 
 

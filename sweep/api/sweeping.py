@@ -14,9 +14,9 @@ from sweep.execution.listener import ProgressListener
 from sweep.execution.task import TileTask, with_store
 from sweep.execution.worker_source import Runner, WorkerSource
 from sweep.lazy import lazy_module, loading_meanwhile
+from sweep.plan.claims import note_readings
 from sweep.plan.paths import Location, address_of
 from sweep.plan.planner import Plan
-from sweep.plan.requirements import note_readings
 from sweep.quantities.protocol import Timed
 from sweep.rendering.progress import Meter
 from sweep.results.sweeps import Estimate, Run

@@ -13,7 +13,7 @@ from sweep.execution.worker_source import WorkerSource
 from sweep.lazy import lazy_module
 from sweep.plan.axes import seeded, whole_number
 from sweep.plan.paths import Location, store_path
-from sweep.plan.planner import make_plan
+from sweep.plan.planner import Plan, make_plan
 from sweep.quantities.protocol import Timed
 from sweep.rendering.progress import Meter
 from sweep.results.sweeps import Failure, Verification
@@ -123,17 +123,18 @@ def _verify(
     with locked(path) if repair and read_header(path) else nullcontext():
         lost_root = _check_root(path, repair, config)
         store = Store(path)
-        damage = _check_coordinates(store, repair)
+        plan = plan_of(store)
+        damage = _check_coordinates(store, plan, repair)
         certified, pending, found = _survey(store)
         if readable := repair or not damage:  # certificates mean nothing without their coordinates
             shares = _shares(certified, sample, generator)
-            found |= _audit(store, shares, certified, place, progress)
+            found |= _audit(store, plan, shares, certified, place, progress)
         bad = sorted(tile for tile, its in found.items() if its.damage or its.failures)
         damage += [error for tile in bad for error in found[tile].damage]
         failures = [failure for tile in bad for failure in _failures(store, found[tile])]
         if repair and bad:
             discard_tiles(store, bad)
-        designs, lost, unsound = _check_designs(store) if readable else (0, [], [])
+        designs, lost, unsound = _check_designs(store, plan) if readable else (0, [], [])
         if repair and (lost or unsound):
             remove_designs(store)
         damage, failures = lost_root + damage + lost, failures + unsound
@@ -166,21 +167,20 @@ def _check_root(path: Location, repair: bool, config: Config | None) -> list[Dam
     return lost
 
 
-def _check_coordinates(store: Store, repair: bool) -> list[Damage]:
-    lost = list(damaged_coordinates(store))
-    if lost and repair:
-        plan = plan_of(store)
+def _check_coordinates(store: Store, plan: Plan, repair: bool) -> list[Damage]:
+    lost = list(damaged_coordinates(store, plan.grid))
+    if repair:
         for name, chunk, _ in lost:
             restore_coordinate(store, plan, name, chunk)
     return [damage for *_, damage in lost]
 
 
-def _check_designs(store: Store) -> tuple[int, list[Damage], list[Failure]]:
+def _check_designs(store: Store, plan: Plan) -> tuple[int, list[Damage], list[Failure]]:
     try:
         designs = read_designs(store, proofs=True)
     except Damage as damage:
         return 0, [damage], []
-    problems = problems_of(store, compare.family_to_design(plan_of(store))) if designs else []
+    problems = problems_of(store, compare.family_to_design(plan)) if designs else []
     if [each.parameters["kappa"] for each in designs] != [each.low["kappa"] for each in problems]:
         return 0, [Damage(store.path, layout.DESIGNS, "damaged")], []
     failures = [
@@ -231,12 +231,13 @@ def _shares(
 
 def _audit(
     store: Store,
+    plan: Plan,
     shares: list[Share],
     certified: dict[int, int],
     place: WorkerSource,
     progress: bool,
 ) -> dict[int, Findings]:
-    task = TileTask(store.path, store.digest, plan_of(store).quantity)
+    task = TileTask(store.path, store.digest, plan.quantity)
     sizes = {tile: certified[tile] if ranks is None else len(ranks) for tile, ranks in shares}
     total = sum(sizes.values()) if store.certificate_parts else 0
     work = total + store.tiling.cells // 100  # decoding a cell is that much quicker than a check

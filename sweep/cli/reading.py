@@ -100,7 +100,8 @@ def verify(store: str, as_json: bool, repair: bool, **settings: Any) -> None:
     is_flag=False,
     flag_value=1e-6,
     metavar="[ACCURACY]",
-    help="Show iterations to an accuracy (1e-6 if left out) in place of the rate.",
+    help="Show the iterations that gain this factor (1e-6 if left out) in the long run, in place "
+    "of the rate.",
 )
 @click.option("--difference", is_flag=True, help="What the weaker of two stores gives away.")
 @options.as_json

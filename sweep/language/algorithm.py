@@ -14,7 +14,6 @@ from sweep.language import notes, python_functions
 from sweep.language.constants import CONSTANTS
 from sweep.language.definition import (
     INITIALS,
-    MEASURES,
     Definition,
     Measure,
     Tunings,
@@ -22,6 +21,7 @@ from sweep.language.definition import (
 )
 from sweep.language.expressions import Vector
 from sweep.language.functions import Declaration
+from sweep.language.measures import MEASURES
 from sweep.language.scalars import Scalar
 from sweep.language.system import System
 from sweep.language.writing import steps_of

@@ -181,9 +181,8 @@ def polyak_lojasiewicz(m: Scalar, L: Scalar) -> Class:
 
 
 def weakly_convex(mu: Scalar) -> Class:
-    return Class(
-        (_above_tangent,), _positive(mu=mu), -mu, 1, has_values=True, least=-mu, is_nonconvex=True
-    )
+    kind = Class((_above_tangent,), _positive(mu=mu), -mu, 1, has_values=True, least=-mu)
+    return replace(kind, is_nonconvex=True, at_minimum=(lambda i: i.phi - mu * square(i.y) / 2,))
 
 
 def lipschitz_convex(M: Scalar) -> Class:

@@ -10,6 +10,7 @@ from sweep.language import limits
 from sweep.language.constants import CONSTANTS
 from sweep.language.expressions import Form, Vector
 from sweep.language.functions import Declaration
+from sweep.language.measures import MEASURES
 from sweep.language.scalars import Scalar
 
 # From the states and the parameters, to the next states and the temporaries that text may read.
@@ -19,7 +20,6 @@ Recurrence: TypeAlias = Callable[
 Tunings: TypeAlias = Mapping[str, Mapping[str, str]]
 Measure: TypeAlias = str | Callable[..., Form]  # a name, an expression or a function of the states
 
-MEASURES = ("distance", "gradient_norm", "function_gap", "residual")
 INITIALS = (*MEASURES, "none")
 AGGREGATES = ("last", "best", "mean")
 

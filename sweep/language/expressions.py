@@ -231,6 +231,7 @@ class Constraint:
     matrix: tuple[tuple[Form, ...], ...]
     equality: bool = False
     is_implied: bool = False  # by an oracle, so that no user has stated it
+    is_of_class: bool = False  # nor this, though a run must be seen to meet it
 
     @property
     def names(self) -> set[str]:

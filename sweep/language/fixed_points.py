@@ -15,12 +15,10 @@ from sympy import QQ, Matrix, Rational
 
 from sweep.errors import InputError
 from sweep.language.blocks import in_block, indicators
-from sweep.language.expressions import Vector, basis_value, basis_vector, inner
+from sweep.language.expressions import Vector, basis_vector
 from sweep.language.inputs import Call, Disturbance, Input, ProxThrough
 from sweep.language.scalars import Scalar, symbol
-from sweep.language.system import System
-
-MINIMISER = "x*"  # no name of a user's has a star
+from sweep.language.system import MINIMISER, System
 
 
 def optimal_gradient(function: str) -> str:
@@ -190,29 +188,6 @@ def _drifter(system: System) -> str | None:
     moves = [new - old for new, old in zip(system.step(states, answer)[1], states, strict=True)]
     matrix = Matrix([move.row(system.states) for move in moves]).to_DM().to_field()
     return next((n for i, n in enumerate(system.states) if matrix[: i + 1, :].rank() <= i), None)
-
-
-def reads_optimal_gradients(system: System) -> bool:
-    """Whether a constraint or the measure would change if gradients were not deviations."""
-    forms = [form for each in system.constraints for row in each.matrix for form in row]
-    forms += [] if system.named_measure else [system.measure]
-    gradients = optimal_gradients(system)
-    if not (forms and any(each.coefficients for each in gradients.values())):
-        return False
-    if system.relations:
-        return bool(system.stated_constraints)
-    rest, known = FixedPoints(system), {name: basis_vector(name) for name in system.open_loop[0]}
-    for name in system.states:
-        at_rest = rest.value(name).coefficients
-        known[name] += Vector({k: c for k, c in at_rest.items() if k != MINIMISER})
-    values = {}
-    for call in system.calls:
-        known[call.gradient] += gradients[call.function]
-        values[call.name] = basis_value(call.name) + inner(gradients[call.function], call.at)
-    if not all(form.names <= {*known, *values} for form in forms):
-        return True  # a bound's measure makes calls of its own, which it reads in the same way
-    moved = (form.at(known, values).mapped(generic(system)) for form in forms)
-    return any(optimal_gradient(name) in form.names for form in moved for name in gradients)
 
 
 def vanishes_at_rest(system: System, vector: Vector) -> bool:

@@ -20,6 +20,7 @@ _BY_BLOCK = DEFAULT_CLASS, "smooth_convex"  # whose L may be a list
 _DEFAULTS = {"m": "m", "L": "L", "beta": "1/L", "mu": "m", "M": 1}
 _WITHOUT_DEFAULT = "rho", "D"
 _AT_OPTIMUM = "sigma"  # which any class may have
+OWN_CONSTANTS = "M", "beta", "mu", *_WITHOUT_DEFAULT, _AT_OPTIMUM  # beside m and L
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,13 @@ class Declaration:
     def table(self) -> dict[str, Any]:
         kinds = list(self.classes) if len(self.classes) > 1 else self.classes[0]
         return {"class": kinds, **dict(self.constants)}
+
+    @property
+    def keys(self) -> set[str]:
+        """The names of its constants, with those that it has left out."""
+        return {key for kind in self.classes for key in _constants_of(kind)} | {
+            *dict(self.constants)
+        }
 
     @property
     def uses(self) -> list[str]:

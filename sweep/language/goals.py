@@ -4,6 +4,7 @@ Steps act on the vectors themselves. Measures and constraints read each vector a
 `Goal.rest`, and each function value as its height above the tangent at the minimiser.
 """
 
+import ast
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -14,20 +15,17 @@ from sweep.language.definition import AGGREGATES, INITIALS, Definition, Measure,
 from sweep.language.evaluation import tidied
 from sweep.language.expressions import Form, Vector, basis_vector, vector_given
 from sweep.language.fixed_points import (
-    MINIMISER,
     FixedPoints,
     everywhere,
-    optimal_gradient,
     optimal_gradients,
 )
-from sweep.language.inputs import Call, Input, Subproblem
+from sweep.language.inputs import Call, Disturbance, Input, Subproblem
 from sweep.language.iterates import with_iterate
+from sweep.language.measures import OF_SAMPLES, Reading
 from sweep.language.oracles import disturbance
 from sweep.language.steps import Line
-from sweep.language.system import System
-from sweep.language.tracing import Reading, Trace, nonzero_divisors
-
-__all__ = ["MINIMISER", "Goal", "Reading", "goal_of", "optimal_gradient"]
+from sweep.language.system import MINIMISER, System
+from sweep.language.tracing import Trace, nonzero_divisors
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,20 +36,28 @@ class Goal:
     aggregate: str
     start: System  # from the one state x0, and the gradients at the minimiser, to the states
     rest: Mapping[str, Vector]  # every name, in the minimiser and the gradients there
+    given_start: Mapping[str, str]  # the entries of `start`, as text
+    spellings: Mapping[str, str]  # the user's names for inputs of a step
 
     @property
-    def starts_solved(self) -> list[str]:
-        """The states that a step reads, and that start where they rest though no run knows that."""
-        system = self.system
-        given = [*system.updates, *(call.anchor for call in system.calls)]
-        given += (each.anchor for each in system.subproblems)
-        return [
-            name
-            for name, first in zip(system.states, self.start.updates, strict=True)
-            if first.coefficients
-            and not (first - self.rest[name]).coefficients
-            and any(name in vector.coefficients for vector in given)
-        ]
+    def x0(self) -> Vector:
+        return basis_vector(self.start.states[0])
+
+    @property
+    def states_beside_temporaries(self) -> list[str]:
+        """Those that a step changes, and that the measure reads with a temporary of that step."""
+        if not self.measure.is_after_step:
+            return []
+        changed = [name for name in self.system.states if name not in self.system.idle_states]
+        read = Line.parse(self.measure.text).variables(ast.Load)
+        return list(dict.fromkeys(filter(None, (names.find(name, changed) for name in read))))
+
+    @property
+    def starting_sets(self) -> list[str]:
+        """A method that calls `linear_minimum` starts in that set, unless its start says how."""
+        placed = {call.function for call in self.start.calls}
+        sets = (call.function for call in self.system.calls if call.inverse)
+        return [name for name in dict.fromkeys(sets) if name not in placed]
 
 
 def goal_of(
@@ -65,7 +71,8 @@ def goal_of(
     as_written: bool = False,
 ) -> Goal:
     """What is given here takes the place of the method's own. `default` is a measure."""
-    trace = Trace.of(method, _first(measure, method.measure, default), as_written=as_written)
+    measure = _first(measure, method.measure, default)
+    trace = Trace.of(method, measure, as_written=as_written, after=True)
     x0 = trace.record.fresh("x", first=0)
     initial = _first(initial, method.initial, "distance")
     first = trace.read("initial", initial, INITIALS, {"x0": basis_vector(x0)})
@@ -80,7 +87,9 @@ def goal_of(
     inputs, states = _start(trace, x0, at_rest, given)
 
     # Again, since the start may have brought derived parameters and requirements.
-    system = replace(trace.system(), iterate=system.iterate)
+    system = replace(
+        trace.system(), iterate=system.iterate, iterate_is_named=system.iterate_is_named
+    )
     if measured.form is not None:
         system = replace(system, measure=measured.form)
     forms = [each.form for each in (measured, first) if each.form is not None]
@@ -94,6 +103,7 @@ def goal_of(
         map_problems.refuse_restless(system, read, rest)
     else:
         rest = {x0: basis_vector(MINIMISER)} | at_rest | _inputs_at_rest(system, (*read, *inputs))
+    rest |= _free_vectors_at_rest(inputs, dict(zip(system.states, states, strict=True)), rest)
     anchors = (each.anchor for each in (*read, *inputs) if isinstance(each, Call))
     parts: tuple[Vector | Form, ...] = (*states, *at_rest.values(), *forms, *anchors)
     coefficients = [scalar for part in parts for scalar in part.coefficients.values()]
@@ -109,7 +119,35 @@ def goal_of(
         names.choose(_first(aggregate, method.aggregate, "last"), AGGREGATES, "aggregate"),
         replace(system, states=(x0,), inputs=inputs, updates=states, constraints=()),
         rest,
+        given,
+        _spellings(trace),
     )
+
+
+def _spellings(trace: Trace) -> dict[str, str]:
+    named = ((k, v) for k, v in trace.temporaries.items() if isinstance(v, Vector))
+    plain = ((k, v) for k, v in named if list(v.coefficients.values()) == [1])
+    return {next(iter(vector.coefficients)): name for name, vector in reversed(list(plain))}
+
+
+def _free_vectors_at_rest(
+    inputs: tuple[Input, ...], start: Mapping[str, Vector], rest: Mapping[str, Vector]
+) -> dict[str, Vector]:
+    """A state that is free starts at any deviation from where it rests."""
+    free = {each.name for each in inputs if isinstance(each, Disturbance)}
+    found: dict[str, Vector] = {}
+    for state, first in start.items():
+        if len(first.coefficients) == 1 and first.coefficients.keys() <= free:
+            ((name, weight),) = first.coefficients.items()
+            found.setdefault(name, rest[state] / weight)
+    return found
+
+
+def rest_of(system: System) -> dict[str, Vector]:
+    """As `Goal.rest`, for the names of a step alone."""
+    if system.relations:
+        return map_problems.resting(system, (), MINIMISER)
+    return _states_at_rest(system, MINIMISER) | _inputs_at_rest(system, ())
 
 
 def _states_at_rest(system: System, x0: str) -> dict[str, Vector]:
@@ -124,7 +162,7 @@ def _states_at_rest(system: System, x0: str) -> dict[str, Vector]:
 
 def _through_maps(trace: Trace, system: System, reading: Reading) -> Reading:
     """Under linear maps, a measure of the objective is written out, since it must call them."""
-    if not (system.relations and reading.name in ("function_gap", "gradient_norm")):
+    if not (system.relations and reading.name in OF_SAMPLES):
         return reading
     with trace.apart(system.inputs) as inputs:
         form = map_problems.objective_measure(trace.record, system, reading.name)
@@ -138,7 +176,10 @@ def _first(*choices: Measure | None) -> str:
 def _start(
     trace: Trace, x0: str, at_rest: Mapping[str, Vector], given: Mapping[str, str]
 ) -> tuple[tuple[Input, ...], tuple[Vector, ...]]:
-    """Each state is what it would be if x0 were the minimiser, unless it is `given`."""
+    """Each state is what it would be if x0 were the minimiser, unless it is `given`.
+
+    The entries are assignments, in their order.
+    """
     point = basis_vector(x0)
     with trace.apart(()) as inputs:
         resting = {k: map_problems.as_if_at(trace.record, v, point) for k, v in at_rest.items()}
@@ -151,6 +192,7 @@ def _start(
                 value = scope.run(Line.parse(text), only_value=True)
                 is_zero = not isinstance(value, Vector | Form) and value == 0
                 states[name] = Vector({}) if is_zero else tidied(vector_given(value))
+            scope.values[name] = states[name]
     return tuple(inputs), tuple(states.values())
 
 

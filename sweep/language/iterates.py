@@ -39,15 +39,31 @@ def with_iterate(system: System, named: str | None, *, for_rates: bool) -> Syste
     )
 
 
+def in_words(system: System) -> str:
+    """The state that is the iterate, or else what is."""
+    first, weights = system.calls[0], system.iterate.coefficients
+    if system.iterate_is_state and list(weights.values()) == [1]:
+        return next(iter(weights))
+    return f"the point at which {first.function} is first called"
+
+
+def plainest(system: System) -> str | None:
+    """The state that a reader would take for the iterate."""
+    return names.find("x", system.states) or (None if system.states[1:] else system.states[0])
+
+
 def in_place_of_x(system: System) -> str | None:
     """What serves as the iterate, if the method has a state x and that was passed over unasked."""
-    x, first = names.find("x", system.states), system.calls[0]
+    x, iterate = names.find("x", system.states), in_words(system)
     if x is None or system.iterate_is_named or x in system.iterate.coefficients:
         return None
-    if states := [name for name in system.states if name in system.iterate.coefficients]:
-        return f"the state {states[0]}"
-    is_at_x = first.step is None and first.anchor.coefficients == {x: 1}
-    return None if is_at_x else f"the point at which {first.function} is first called"
+    return f"the state {iterate}" if iterate in system.states else iterate
+
+
+def is_first_sampled(system: System) -> bool:
+    """Whether each function's first call is at the iterate."""
+    firsts = {call.function: call for call in reversed(system.calls)}
+    return all(not (firsts[name].at - system.iterate).coefficients for name in system.terms)
 
 
 def has_memory(system: System, state: str) -> bool:

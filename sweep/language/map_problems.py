@@ -6,7 +6,8 @@ problem: each solution of them is a fixed point, and a result is about the dista
 
 The method is accepted only if they are conditions of optimality. That is tested with a number for
 each map. The pairs (y*, u*) that solve them must not depend on the parameters, must have as many
-dimensions as there are functions, and must never have Σ ⟨y*, u*⟩ > 0.
+dimensions as there are functions, and must never have Σ ⟨y*, u*⟩ > 0. Each u* must also enter
+the equations.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -19,13 +20,14 @@ from sympy import Matrix
 from sweep import names
 from sweep.errors import InputError
 from sweep.language.blocks import by_block
-from sweep.language.expressions import Form, Vector, basis_vector, square
-from sweep.language.fixed_points import MINIMISER, each_block, generic, generic_number, solution_of
+from sweep.language.expressions import Form, Vector, basis_vector
+from sweep.language.fixed_points import each_block, generic, generic_number, solution_of
 from sweep.language.inputs import Call, GreedyBlock, Input, ProxThrough
+from sweep.language.measures import named_measure
 from sweep.language.recording import Record
 from sweep.language.relations import Relations, applied, letter_of, parts_of
 from sweep.language.scalars import Scalar
-from sweep.language.system import System
+from sweep.language.system import MINIMISER, System
 
 Apply: TypeAlias = Callable[[str, bool, Vector], Vector]  # a map, or its adjoint, to a vector
 
@@ -38,14 +40,33 @@ def with_problem(system: System, iterate: str | None) -> System:
     system = replace(system, iterate=basis_vector(state), iterate_is_named=bool(iterate))
     for trial in islice(_with_projection_steps(system), _MOST_TRIALS):
         if _is_optimality(trial):
-            return replace(trial, relations=_relations(trial))
-    needs = ", ".join(f"{basis_vector(word)} = {value}" for word, value in equations_of(system))
+            return _about_each_function(replace(trial, relations=_relations(trial)))
     raise InputError(
         f"the fixed points of {system.name} are not the solutions of a problem made of its "
-        f"functions and maps. To rest it would need {needs}, where y*(f) is the point of f and "
-        "u*(f) its gradient there. See that the weights on points sum to exactly 1, and that all "
-        "the gradients in one update have the same step."
+        f"functions and maps. To rest it would need {problem_in_words(system)}. See that the "
+        "weights on points sum to exactly 1, and that all the gradients in one update have the "
+        "same step."
     )
+
+
+def problem_in_words(system: System) -> str:
+    listed = ", ".join(f"{basis_vector(word)} = {value}" for word, value in equations_of(system))
+    return f"{listed}, where y*(f) is the point of a function f and u*(f) its gradient there"
+
+
+def _about_each_function(system: System) -> System:
+    """Equations that leave a gradient free hold at the same points whatever that function is."""
+    words = (w for word, value in equations_of(system) for w in (word, *value.coefficients))
+    unknowns = {parts_of(word)[1] for word in words}
+    for name in system.terms:
+        if solution_of(name)[1] not in unknowns:
+            raise InputError(
+                f"where {system.name} rests does not depend on {name}, so it solves no problem "
+                f"with {name} in it. To rest it needs only {problem_in_words(system)}. A method "
+                "that relies on a sum which its start gives it, as gradient tracking does, cannot "
+                "be analysed with such a map."
+            )
+    return system
 
 
 def equations_of(system: System) -> list[tuple[str, Vector]]:
@@ -99,7 +120,7 @@ def as_if_at(record: Record, rest: Vector, point: Vector) -> Vector:
 
 def objective_measure(record: Record, system: System, name: str) -> Form:
     """The function gap or the gradient norm of Σ f(A x), at the iterate. It calls the oracles."""
-    relations, gradients, values = system.relations, [], []
+    relations = system.relations
     assert relations
     points = {f: relations.value(solution_of(f)[0]) for f in system.terms}
     optimal = (_pulled_back(system, _formally, points[f], solution_of(f)[1]) for f in points)
@@ -114,14 +135,22 @@ def objective_measure(record: Record, system: System, name: str) -> Form:
             f"{system.name} does not minimise a sum such as f(x) + g(K(x)), so it has no {name}. "
             'Use "distance" or "residual", or write the measure out, as in square(K(x)).'
         )
-    for function, rest in points.items():
-        point = as_if_at(record, rest, system.iterate)
-        if name == "function_gap":
-            values.append(record.value(function, point))
-        else:
-            gradient = record.call(function, point, None).gradient
-            gradients.append(_pulled_back(system, record.product, rest, gradient))
-    return Form.total([*values, square(Vector.total(gradients))])
+
+    def point(function: str) -> Vector:
+        return as_if_at(record, points[function], system.iterate)
+
+    def gradient(function: str) -> Vector:
+        own = record.call(function, point(function), None).gradient
+        return _pulled_back(system, record.product, points[function], own)
+
+    return named_measure(
+        name,
+        system.terms,
+        error=lambda: system.iterate,
+        moves=tuple,
+        gradient=gradient,
+        height=lambda function: record.value(function, point(function)),
+    ).form()
 
 
 class _Words(dict[str, Vector]):

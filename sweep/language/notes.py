@@ -23,6 +23,16 @@ def on_letter_case(texts: Iterable[str]) -> tuple[str, ...]:
     )
 
 
+def on_step_letters(texts: Iterable[str], given: Iterable[str]) -> tuple[str, ...]:
+    """Papers often count their steps with n, or take K of them. Those `given` have values."""
+    words = set(re.findall(r"\w+", " ".join(texts))).difference(given)
+    said = {
+        "n": "n is read as N, the number of steps. The step's counter is k.",
+        "K": "K is read as k, the step's counter. The number of steps is N.",
+    }
+    return tuple(note for typed, note in said.items() if typed in words)
+
+
 def on_spellings(typed: Iterable[str]) -> tuple[str, ...]:
     """Papers often have both a and A."""
     spellings: dict[str, list[str]] = {}

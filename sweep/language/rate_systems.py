@@ -1,13 +1,14 @@
 """A traced step as the analyses of linear rates read it: one measure, and no state to spare."""
 
+import operator
 from dataclasses import replace
 
-from sweep.errors import InputError
 from sweep.language.classes import Sample
 from sweep.language.definition import Definition
 from sweep.language.evaluation import tidied
-from sweep.language.expressions import Form, Vector, basis_value, basis_vector, square
+from sweep.language.expressions import Form, basis_value, basis_vector
 from sweep.language.iterates import with_iterate
+from sweep.language.measures import named_measure
 from sweep.language.redundancy import without_redundancy
 from sweep.language.spaces import products_in, spaces_of
 from sweep.language.system import System
@@ -29,34 +30,37 @@ def system_of(method: Definition, *, as_written: bool = False) -> System:
 
 def knowing_minimum(system: System) -> System:
     """With what is known of a lone function from its minimiser, as constraints on each call."""
-    (name, kind), *others = system.classes.items()
-    if others or not kind.at_minimum:
-        return system
+    (name, kind), *_ = system.classes.items()
+    if not system.facts_at_minimum or (kind.shift, kind.gain) != (0, 1):
+        return system  # a constraint can speak only of a w and a φ that are a gradient and a value
     kind = kind.alone or kind
-    assert (kind.shift, kind.gain) == (0, 1)  # so that w and φ are the gradient and the value
     samples = (Sample(c.at, basis_vector(c.gradient), basis_value(c.name)) for c in system.calls)
     facts = (tidied(fact(sample)) >= 0 for sample in samples for fact in kind.at_minimum)
     return replace(
         system,
         classes={name: replace(kind, at_minimum=())},
-        constraints=(*system.constraints, *facts),
+        constraints=(*system.constraints, *(replace(each, is_of_class=True) for each in facts)),
     )
 
 
 def _named_measure(system: System) -> Form:
     """It is taken at each function's first call."""
     own = [call for call in system.calls if call.function in system.terms] or system.calls[:1]
-    firsts = {call.function: call for call in reversed(own)}.values()
-    if system.named_measure == "distance":
-        return square(system.iterate if system.relations else system.calls[0].at)
-    if system.named_measure == "gradient_norm":
-        gradients = [basis_vector(call.gradient) for call in firsts]
-        # Under linear maps they may lie in different spaces.
-        return Form.total(map(square, gradients if system.relations else [Vector.total(gradients)]))
-    if system.named_measure == "residual":
-        seen = system.seen()
-        moves = (v - basis_vector(name) for name, v in zip(seen.states, seen.updates, strict=True))
-        return Form.total(map(square, moves))
-    if lacking := [c.function for c in own if not system.classes[c.function].has_values]:
-        raise InputError(f"{lacking[0]} has no values, so no function_gap. Use distance.")
-    return Form.total(basis_value(call.name) for call in firsts)
+    firsts = {
+        call.function: next(each for each in own if each.function == call.function) for call in own
+    }
+    seen = system.seen()
+
+    def measure(*functions: str) -> Form:
+        return named_measure(
+            str(system.named_measure),
+            {name: system.classes[name] for name in functions},
+            error=lambda: system.iterate if system.relations else system.calls[0].at,
+            moves=lambda: map(operator.sub, seen.updates, map(basis_vector, seen.states)),
+            gradient=lambda function: basis_vector(firsts[function].gradient),
+            height=lambda function: basis_value(firsts[function].name),
+        ).form()
+
+    if system.relations and system.named_measure == "gradient_norm":
+        return Form.total(map(measure, firsts))  # their gradients may lie in different spaces
+    return measure(*firsts)

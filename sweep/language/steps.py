@@ -218,6 +218,15 @@ class Scope:
         return tidied(function(*map(self._evaluate, arguments)))
 
 
+def read_in_start(given: Mapping[str, str], *, earlier: bool) -> Iterator[tuple[str, str]]:
+    """Each entry of a start, with each earlier or else each later one that it reads."""
+    listed = list(given)
+    for i, (name, text) in enumerate(given.items()):
+        others = listed[:i] if earlier else listed[i + 1 :]
+        read = (names.find(each, others) for each in Line.parse(text).variables(ast.Load))
+        yield from ((name, other) for other in dict.fromkeys(read) if other)
+
+
 def _functions_among(oracle: str, arguments: Sequence[ast.expr]) -> list[ast.expr]:
     pairs = zip(_ORACLES[oracle][1].split(", "), arguments, strict=False)
     return [argument for letter, argument in pairs if letter in _FUNCTION_LETTERS]

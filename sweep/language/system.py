@@ -5,11 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from functools import cached_property
 from typing import Any
 
 from sweep import names
-from sweep.language.classes import Class, Requirement
+from sweep.language.classes import Class, Requirement, SampleInequality
 from sweep.language.constants import Constants
 from sweep.language.expressions import Constraint, Form, Matrix, Vector, basis_value, basis_vector
 from sweep.language.functions import Declaration
@@ -26,6 +27,16 @@ from sweep.language.relations import Relations
 from sweep.language.scalars import Scalar
 
 LAST_STEP = "the last step"  # a key of `System.origins`
+MINIMISER = "x*"  # no name of a user's has a star
+
+
+class NoiseRule(Enum):
+    """For `facts.noises`. Each but the first gives the proofs in older stores their shape."""
+
+    CURRENT = auto()
+    BY_LINES = auto()  # format 1: a noise is orthogonal to all that is written before it
+    ORACLES_LOOK = auto()  # format 2, but for "horizon": a subgradient may look at a noise
+    CLEAR_DRAWS = auto()  # format 2, for "horizon": an earlier noise is like any other input
 
 
 def open_answer(call: Call, anchor: Vector, new: Vector) -> tuple[Vector, Vector]:
@@ -65,6 +76,7 @@ class System:
     beyond: frozenset[str] = frozenset()  # the names of those that a Lyapunov function does not see
     blocks: int = 1  # of coordinates, if any coefficient or class tells them apart
     relations: Relations | None = None  # among its vectors at rest, if it has a linear map
+    noise_rule: NoiseRule = NoiseRule.CURRENT
 
     def fault(self, name: str | None, cause: str) -> str:
         """A message about the step that made an input, or that last set a state."""
@@ -83,6 +95,17 @@ class System:
     def terms(self) -> dict[str, Class]:
         """Its functions and operators, without its linear maps."""
         return {name: kind for name, kind in self.classes.items() if not kind.is_matrix}
+
+    @property
+    def facts_at_minimum(self) -> tuple[SampleInequality, ...]:
+        """Only a lone function is least at the minimiser. A term of a sum need not be, even where
+        its gradient vanishes."""
+        kind, *others = self.classes.values()
+        return () if others else kind.at_minimum
+
+    @property
+    def iterate_is_state(self) -> bool:
+        return self.iterate.coefficients.keys() <= set(self.states)
 
     @property
     def has_matrices(self) -> bool:

@@ -27,6 +27,7 @@ _KEYS = (
     *("name", "states", "steps", "constraints", "measure", "iterate", "tunings", "defaults"),
     *("counts", "parameters", "initial", "aggregate", "start", "schedule", "blocks"),
 )
+_CALL = re.compile(r"[a-z]\d+ = ")  # as the tracer names its inputs
 
 
 def method_from(algorithm: object, functions: object = None) -> Algorithm:
@@ -83,7 +84,29 @@ def _whole_table(method: Algorithm) -> tuple[dict[str, Any], Mapping[str, Declar
             keys[key] = reading.form.written(Writer(goal.system, reading.inputs))
     keys |= {"aggregate": method.aggregate, "start": dict(method.start)}
     keys |= {"schedule": dict(method.schedule)}
-    return _traced_table(method, goal.system, keys), goal.system.declarations
+    return with_calls_inline(_traced_table(method, goal.system, keys)), goal.system.declarations
+
+
+def is_traced(table: object) -> bool:
+    """Whether we wrote this table [algorithm], from a method in Python."""
+    if not (isinstance(table, Mapping) and "name" in table):
+        return False
+    *calls, last = table["steps"]
+    is_ours = last.startswith(f"{', '.join(table['states'])} = ") and all(map(_CALL.match, calls))
+    return is_ours and ("parameters" in table or not method_from(table).parameters)
+
+
+def with_calls_inline(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Of a traced method. Its measures are of the states, so they must read no temporary."""
+    inline: dict[str, str] = {}
+
+    def written_out(text: str) -> str:
+        return re.sub(r"\w+", lambda word: inline.get(word[0], word[0]), text)
+
+    for step in table["steps"][:-1]:
+        name, _, call = step.partition(" = ")
+        inline[name] = f"({written_out(call)})"
+    return {k: written_out(v) if k in ("measure", "initial") else v for k, v in table.items()}
 
 
 def _traced_table(method: Algorithm, system: System, more: dict[str, Any]) -> dict[str, Any]:

@@ -1,10 +1,11 @@
 """Run a recurrence on symbols, and refuse it unless it is linear in its vectors."""
 
+import ast
 import re
 import traceback
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from sweep import names
@@ -13,12 +14,13 @@ from sweep.language import derived, python_functions, recording, scalars
 from sweep.language.blocks import by_block
 from sweep.language.classes import Requirement
 from sweep.language.constants import LIPSCHITZ, Constants
-from sweep.language.definition import MEASURES, Definition, Measure
+from sweep.language.definition import Definition, Measure
 from sweep.language.evaluation import tidied
 from sweep.language.expressions import Form, Vector, basis_vector
 from sweep.language.fixed_points import vanishes_at_rest, with_projection_steps
 from sweep.language.inputs import Call, GreedyBlock, Input
 from sweep.language.map_problems import with_problem
+from sweep.language.measures import MEASURES, Reading
 from sweep.language.scalars import Scalar
 from sweep.language.spaces import spaces_of
 from sweep.language.steps import Line, Scope, Steps
@@ -28,28 +30,24 @@ _NOT_THE_USERS = "sweep.language.", "sympy.", "numpy.", "contextlib"
 _MARK = "'"  # on the names of a second run
 
 
-@dataclass(frozen=True, eq=False)
-class Reading:
-    """A measure: a name, a form in the names of a step and of its own further `inputs`, or both."""
-
-    name: str | None
-    inputs: tuple[Input, ...] = ()
-    form: Form | None = None
-
-
 class Trace:
     """One run of a method's recurrence and of its measure. Further text can be read after it."""
 
     @classmethod
-    def of(cls, method: Definition, measure: Measure, *, as_written: bool = False) -> "Trace":
-        """`as_written` leaves m, L and kappa as names, so that the step can be kept as text."""
+    def of(
+        cls, method: Definition, measure: Measure, *, as_written: bool = False, after: bool = False
+    ) -> "Trace":
+        """`as_written` leaves m, L and kappa as names, so that the step can be kept as text.
+
+        `after` is as for `read`.
+        """
         # Only a run tells which functions there are, and so what their constants are.
-        first = cls(method, measure, None, as_written)
+        first = cls(method, measure, None, as_written, after)
         if method.source is None and not isinstance(method.recurrence, Steps):
-            first._compare(cls(method, measure, None, as_written, mark=_MARK))
+            first._compare(cls(method, measure, None, as_written, after, mark=_MARK))
         constants = first.record.constants_of_classes()
         if first.record.constants_used and (constants.own or constants.ambiguous):
-            return cls(method, measure, first.record, as_written)
+            return cls(method, measure, first.record, as_written, after)
         first.record.constants = _as_names(constants) if as_written else constants
         return first
 
@@ -59,6 +57,7 @@ class Trace:
         measure: Measure,
         before: recording.Record | None,
         as_written: bool,
+        after: bool,
         mark: str = "",
     ) -> None:
         self._method = method
@@ -80,7 +79,15 @@ class Trace:
             record.step = None
             self._updates = tuple(map(tidied, _vectors(method, updated)))
         self._inputs, self.constraints = tuple(record.inputs), tuple(record.constraints)
-        self.measure = Reading(None) if mark else self.read("measure", measure, MEASURES)
+        self.measure = Reading(None)
+        if not mark:
+            self.measure = self.read("measure", measure, MEASURES, after=after)
+
+    @property
+    def temporaries(self) -> dict[str, Vector | Form]:
+        """What the steps have named, as they last set it."""
+        named = ((k, v) for k, v in self._names.items() if k not in self._states)
+        return {name: value for name, value in named if isinstance(value, Vector | Form)}
 
     def _compare(self, again: "Trace") -> None:
         """Python can keep a count, a random number or an old vector where no trace sees it."""
@@ -136,26 +143,40 @@ class Trace:
         given: Measure,
         named: Sequence[str],
         more: Mapping[str, Vector] | None = None,
+        *,
+        after: bool = False,
     ) -> Reading:
-        """States have their values from the start of the step. `more` has further names."""
+        """States have their values from the start of the step. `more` has further names.
+
+        A measure that is taken `after` a step has the temporaries of that step, and the states that
+        it left. Without a temporary it is written as at the start of the next step, which is the
+        same, and where the method has its own samples.
+        """
         if not (callable(given) or (isinstance(given, str) and given.strip())):
             raise InputError(f"{key} is {names.quote(given)}. Give a name or an expression.")
         if isinstance(given, str) and (name := name_of_measure(given, named, self._names)):
             return Reading(name)
         if isinstance(given, str) and given.strip().isidentifier():
             names.choose(given, [*named, *self._names, *self._states], key)
+        temporaries: tuple[str, ...] = ()
         with self.apart(self._inputs) as inputs:
             if callable(given):
                 form = python_functions.call(given, list(self._states.values()), self._symbols)
             else:
-                scope = self.scope({**(more or {}), **self._names, **self._states})
-                form = scope.run(Line.parse(given), only_value=True)
+                line, states = Line.parse(given), self._states
+                read = (names.find(name, self.temporaries) for name in line.variables(ast.Load))
+                temporaries = tuple(dict.fromkeys(filter(None, read)))
+                if after and temporaries:
+                    states = dict(zip(states, self._updates, strict=True))
+                scope = self.scope({**(more or {}), **self._names, **states})
+                form = scope.run(line, only_value=True)
             form = tidied(form) if isinstance(form, Form) else None
         if form is None:
             raise InputError(
                 f"the {key} must be a quadratic expression, such as square(x) or f(x)."
             )
-        return Reading(None, tuple(inputs), form)
+        text = str(form) if callable(given) else given
+        return Reading(None, tuple(inputs), form, text, temporaries, after and bool(temporaries))
 
     def system(self, more: Sequence[Input] = ()) -> System:
         """The step, followed by `more`. Its iterate is the point of its first call."""

@@ -16,10 +16,10 @@ from sweep.plan import limits
 from sweep.plan.axes import whole_number
 from sweep.plan.bound_point import BoundPoint, entries_of, read_point
 from sweep.plan.choices import Interval, parse_choice
+from sweep.plan.claims import note_readings
 from sweep.plan.design_requests import FREE_ONE, ends_of, refuse_counts
 from sweep.plan.methods import Given
 from sweep.plan.requests import quantity_for
-from sweep.plan.requirements import note_readings
 
 OPTIONS = ("measure", "initial", "aggregate", "start", "schedule", "functions", "per_step")
 

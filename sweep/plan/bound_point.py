@@ -13,10 +13,10 @@ from sweep.analyses.catalogue import DEFAULT_HISTORY, history_given
 from sweep.errors import InputError
 from sweep.language.step_formulas import STEP
 from sweep.language.tables import method_from
+from sweep.plan.claims import note_readings
 from sweep.plan.grid import Grid
 from sweep.plan.methods import Given, table_given
 from sweep.plan.requests import quantity_for, read_request
-from sweep.plan.requirements import note_readings
 from sweep.quantities.catalogue import KINDS
 from sweep.quantities.protocol import Axes, Quantity
 from sweep.quantities.requests import Request
@@ -45,7 +45,8 @@ class BoundPoint:
         """Those that are the same at every step, with the constants as they were given."""
         derived = self.request.system.derived if self.request.system else {}
         listed = [*["kappa"] * ("m" in self.grid.axes), *self.grid.axes]
-        return {name: float(self.grid.values(name)) for name in listed if name not in derived}
+        values = {name: float(self.grid.values(name)) for name in listed if name not in derived}
+        return values | dict(self.grid.set_constants)
 
     @property
     def axes(self) -> Axes:

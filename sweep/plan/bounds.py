@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from sweep import names
@@ -12,6 +12,7 @@ from sweep.errors import InputError
 from sweep.language.algorithm import Algorithm
 from sweep.language.constants import CONSTANTS, LIPSCHITZ, text_of
 from sweep.language.definition import RESERVED, start_given
+from sweep.language.notes import on_step_letters
 from sweep.language.schedules import Schedule
 from sweep.language.step_formulas import STEP, StepFormula
 from sweep.language.system import System
@@ -62,10 +63,11 @@ def read_bound(
     goal = goals.goal_of(method, measure, initial, aggregate, start, kind.measure)
     system = goal.system
 
-    written, free = Schedule({}), list[str]()
+    written, free, notes = Schedule({}), list[str](), tuple[str, ...]()
     if "schedule" in kind.keys:
         tuned = method.tunings.get(names.find(str(tuning), method.tunings) or "", {})
         written, free = _written(method, system, keys.get("schedule", {}), axes, tuned, kind, owner)
+        notes = _on_step_letters(method, keys.get("schedule", {}), axes, written)
     schedule = _as_read(written, system, (*kind.axes, *free), any(map(_sets_kappa, axes)))
     if "m" in system.symbols and not any(map(_sets_kappa, axes)):
         raise InputError(
@@ -84,6 +86,7 @@ def read_bound(
         needs_kappa=kind.needs_kappa or not schedule.uses().isdisjoint(("kappa", "m")),
         system=system,
     )
+    grid = replace(grid, notes=(*grid.notes, *notes))
     settings = {
         "measure": goal.measure.name or keys.get("measure", method.measure),
         "initial": goal.initial.name or keys.get("initial", method.initial),
@@ -105,6 +108,15 @@ def check_steps(request: Request, quantity: Quantity, grid: Grid) -> None:
             region = (slice(*corner.indices(size)[:2]) for size in grid.shape_along(name))
             axes[name] = grid.values(name, tuple(region)).reshape(1)
         quantity.refuse_faults(axes)
+
+
+def _on_step_letters(
+    method: Algorithm, table: Mapping[str, Any], axes: Mapping[str, object], used: Schedule
+) -> tuple[str, ...]:
+    own = (v for k, v in method.schedule.items() if names.find(k, set(used.entries) - set(table)))
+    formulas = (each for each in axes.values() if isinstance(each, str))
+    texts = [*map(str, (*table.values(), *own, *formulas))]
+    return on_step_letters(texts, given=[*map(str, axes)])
 
 
 def _sets_kappa(axis: object) -> bool:

@@ -1,13 +1,25 @@
-"""Read m, L and kappa in the formulas of a grid as a method's steps do: as those of its classes."""
+"""The constants of classes in a grid: set by their own names, and read as a method's steps do."""
 
+import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from sweep import names
 from sweep.errors import InputError
+from sweep.language.algorithm import Algorithm
 from sweep.language.constants import CONSTANTS, LIPSCHITZ, text_of
+from sweep.language.definition import RESERVED
+from sweep.language.functions import OWN_CONSTANTS, Declaration
 from sweep.language.system import System
+from sweep.lazy import lazy_module
+from sweep.plan.axes import parse_axis
 from sweep.plan.formulas import Formula
+
+if TYPE_CHECKING:  # it needs sympy
+    from sweep.language import tracing
+else:
+    tracing = lazy_module("sweep.language.tracing")
 
 # Whether two formulas are further apart than a relative tolerance, anywhere on the grid.
 Differ = Callable[[Formula, Formula, float], bool]
@@ -22,6 +34,52 @@ class ConstantsRead:
     changed: Mapping[str, Formula] = field(
         default_factory=dict
     )  # those used that are not the sweep's
+
+
+def with_constants_set(
+    method: Algorithm, given: Mapping[str, object], schedule: str = ""
+) -> tuple[Algorithm, dict[str, object], dict[str, float]]:
+    """A value with the name of a class's constant, such as D, sets that constant.
+
+    It becomes a parameter, or a number if no parameter can have its name. This gives the method,
+    the values that are left, and those numbers. A name in the text of `schedule` stays an axis.
+    """
+    left, numbers = dict(given), dict[str, float]()
+    taken = [*method.parameters, *re.findall(r"\w+", schedule)]
+    for typed in map(str, given):
+        key = names.find(typed, OWN_CONSTANTS)
+        if not key or (typed != key if key == LIPSCHITZ else names.find(key, taken)):
+            continue
+        declared = tracing.Trace.of(method, "distance").record.declarations
+        if not (owners := [each for each in declared.values() if key in each.keys]):
+            continue
+        _refuse_unclear(key, owners)
+        value: object = key
+        if key == LIPSCHITZ or key in RESERVED:
+            value = numbers[key] = _number(key, left.pop(typed))
+        changed = {e.name: Declaration.of(e.name, e.table() | {key: value}) for e in owners}
+        method = method.on({**method.functions, **changed})
+    return method, left, numbers
+
+
+def _refuse_unclear(key: str, owners: list[Declaration]) -> None:
+    texts = {each.name: dict(each.constants).get(key, "") for each in owners}
+    if len(set(texts.values())) > 1:
+        raise InputError(
+            f"{key} could be that of {names.join(texts, 'or')}. Set each under [functions]."
+        )
+    words = re.findall(r"(?<![\w.])[^\W\d]\w*", text := texts[owners[0].name])
+    if any(not names.find(word, CONSTANTS) for word in words):
+        raise InputError(f"by [functions], {key} is {text}. Give values to what that uses.")
+
+
+def _number(key: str, given: object) -> float:
+    if not isinstance(axis := parse_axis(key, given, ()), Formula):
+        raise InputError(
+            f'{key} takes one number. To vary it, write {key} = "G" under [functions], and give G '
+            "an axis."
+        )
+    return float(axis({}))
 
 
 def own_kappa(system: System) -> str:

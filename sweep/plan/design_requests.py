@@ -1,5 +1,6 @@
 """What a user asks of a design: a box at each kappa, and the settings."""
 
+import logging
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
@@ -8,12 +9,14 @@ import numpy as np
 
 from sweep import names
 from sweep.errors import InputError
+from sweep.facts.claims import Claim
 from sweep.language.algorithm import CONSTANTS, Algorithm
 from sweep.plan import limits
 from sweep.plan.axes import whole_number
 from sweep.plan.choices import Interval, parse_choice
+from sweep.plan.claims import claim_for, note_readings
 from sweep.plan.grid import Grid, check_values, grid_for, respelt
-from sweep.plan.requirements import check_requirements, note_readings
+from sweep.plan.requirements import check_requirements
 from sweep.quantities.catalogue import KINDS
 from sweep.quantities.requests import Request
 from sweep.synthesis.outcomes import (
@@ -27,6 +30,8 @@ from sweep.synthesis.outcomes import (
 Corner = dict[str, float]
 
 FREE_ONE = "Give one a range, as in h=0:2."
+
+_log = logging.getLogger(__name__)
 
 
 def settings_for(
@@ -54,10 +59,22 @@ def settings_for(
     return Settings(method, float(gap), order, scalarization, solver, time_limit)
 
 
+def note_lists(given: Mapping[str, object]) -> None:
+    """A list of two numbers is a range, though for kappa and N it gives a design for each."""
+    for name, value in given.items():
+        is_pair = isinstance(value, list) and len(value) == 2 and not any(map(np.ndim, value))
+        if is_pair and isinstance(value, list) and not names.find(name, ("kappa", "N")):
+            _log.warning(
+                "note: %s = %s is read as the range %s:%s, so the design chooses %s too. For a "
+                "design at each of two values, make a call for each.",
+                *(name, value, *value, name),
+            )
+
+
 def corners_for(
     algorithm: Algorithm, given: Mapping[str, object], tuning: str | None
-) -> list[tuple[Corner, Corner]]:
-    """The box's lowest and highest corner at each kappa."""
+) -> tuple[list[tuple[Corner, Corner]], Claim]:
+    """The box's lowest and highest corner at each kappa, and the claim of a design in it."""
     ends = {k: ends_of(k, value) for k, value in respelt(algorithm, given, "the box").items()}
     ranged = [name for name, (_, high) in ends.items() if high is not None]
     if not ranged:
@@ -92,7 +109,7 @@ def corners_for(
         }
         near = {name: np.unique(values) for name, values in inside.items()}
         check_requirements(algorithm, grid_for(algorithm, given | near, None, own_units=True))
-    return pairs
+    return pairs, claim_for(algorithm, grid)
 
 
 def check_comparable(request: Request, grid: Grid) -> None:

@@ -34,6 +34,7 @@ class Grid:
     tuning: str | None
     constants: ConstantsRead = field(default_factory=ConstantsRead, compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
+    set_constants: Mapping[str, float] = field(default_factory=dict, compare=False)  # not axes
 
     @cached_property
     def dimensions(self) -> dict[str, Dimension]:

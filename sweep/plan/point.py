@@ -6,11 +6,14 @@ from dataclasses import dataclass, field
 from sweep import names
 from sweep.analyses.evidence import Evidence
 from sweep.errors import InputError
+from sweep.facts.claims import Claim
 from sweep.language.algorithm import Algorithm
 from sweep.language.periods import list_in, lists_for, periodic
+from sweep.plan.claims import claim_for, note_readings
+from sweep.plan.class_constants import with_constants_set
 from sweep.plan.grid import check_values, grid_for
 from sweep.plan.methods import Given, method_given, table_given
-from sweep.plan.requirements import check_requirements, note_readings
+from sweep.plan.requirements import check_requirements
 from sweep.results.points import Rate, Result
 from sweep.solvers.periods import PERIOD_RATE
 
@@ -20,6 +23,7 @@ class Point:
     method: Algorithm
     history: int
     parameters: Mapping[str, float]
+    claim: Claim
     schedule: Mapping[str, Sequence[str]] = field(default_factory=dict)  # lists that repeat
 
     @classmethod
@@ -34,6 +38,7 @@ class Point:
     ) -> "Point":
         """`with_lists` admits a config's [schedule], and lists among the values."""
         method, history = method_given(algorithm, history, ["schedule"] * with_lists)
+        method, values, _ = with_constants_set(method, values)
         lists = {}
         if with_lists:
             table = table_given(algorithm, ["schedule"]).get("schedule", {})
@@ -56,7 +61,8 @@ class Point:
         check_requirements(method, grid)
         note_readings(method, grid)
         keys = "kappa", *(("m", "L") if "m" in grid.axes else ()), *method.system.parameters
-        return cls(method, history, {name: float(grid.values(name)) for name in keys}, lists)
+        parameters = {name: float(grid.values(name)) for name in keys}
+        return cls(method, history, parameters, claim_for(method, grid), lists)
 
     @property
     def values(self) -> dict[str, float]:
@@ -68,4 +74,5 @@ class Point:
         if result.rho is None or result.certificate is None:
             return None
         rho = result.certificate.get(PERIOD_RATE, result.rho)
-        return Evidence(self.values, self.history // self.method.period, rho, result.certificate)
+        history = self.history // self.method.period
+        return Evidence(self.values, history, rho, result.certificate, self.claim.assumptions)

@@ -11,6 +11,8 @@ from sweep.errors import InputError
 from sweep.language.periods import lists_for, periodic
 from sweep.language.tables import as_stored
 from sweep.plan.bounds import check_steps, read_bound
+from sweep.plan.claims import claim_for
+from sweep.plan.class_constants import with_constants_set
 from sweep.plan.grid import Grid, check_values, grid_for
 from sweep.plan.requirements import check_requirements
 from sweep.quantities.catalogue import KINDS
@@ -34,14 +36,15 @@ def read_request(
         )
     # Through its definition, so that what is computed is just what a reader of the store will get.
     # A state that a constant parameter makes redundant may be needed under a schedule.
-    has_schedule = bool(given.settings.get("schedule") or given.method.schedule)
-    method = as_stored(given.method, whole=bool(kind.measure) or has_schedule)
+    schedules = given.settings.get("schedule"), given.method.schedule
+    method, axes, numbers = with_constants_set(given.method, axes, str(schedules))
+    method = as_stored(method, whole=bool(kind.measure) or any(schedules))
     if kind.measure:
         read = read_bound(
             method, kind, given.settings, axes, tuning, owner=owner, own_units=own_units
         )
-        request = replace(given, method=method, settings=read.settings)
-        return replace(request, goal=read.goal, schedule=read.schedule), read.grid
+        request = replace(given, method=method, settings=read.settings, schedule=read.schedule)
+        return replace(request, goal=read.goal), replace(read.grid, set_constants=numbers)
     settings = kind.resolve(method, given.settings)
     if "schedule" in kind.keys:
         lists = lists_for(method, settings.get("schedule", {}), axes, tuning, owner)
@@ -62,11 +65,12 @@ def read_request(
 
 
 def quantity_for(request: Request, grid: Grid) -> tuple[Request, Quantity]:
-    """Look at every value of the grid first. The request gains its sizes."""
+    """Look at every value of the grid first. The request gains its sizes and its claim."""
     kind = KINDS[request.analysis]
     check_values(grid)
     check_requirements(request.method, grid, request.system)
-    request = replace(request, sizes={axis: _sizes(grid, axis) for axis in kind.axes})
+    sizes = {axis: _sizes(grid, axis) for axis in kind.axes}
+    request = replace(request, sizes=sizes, claim=claim_for(request.method, grid, request))
     quantity = kind.quantity(request)
     if taken := [name for name in quantity.description.names if name in grid.axes]:
         raise InputError(f"{request.analysis} stores {taken[0]}, so no parameter can. Rename it.")

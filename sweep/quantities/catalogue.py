@@ -1,6 +1,7 @@
 """The quantity that each `analysis` of a config measures."""
 
 from sweep import names
+from sweep.facts.claims import ALL_STEPS, LONG_RUN
 from sweep.quantities import horizon, linear_rate, noise_floor, sublinear, true_rate
 from sweep.quantities.requests import Kind
 
@@ -21,6 +22,7 @@ KINDS: dict[str, Kind] = {
         needs_kappa=False,
         keeps_history=True,
         measure="function_gap",
+        when=ALL_STEPS,
     ),
     "noise_floor": Kind(
         noise_floor.measured_by,
@@ -28,6 +30,7 @@ KINDS: dict[str, Kind] = {
         needs_kappa=False,
         keeps_history=True,
         measure="distance",
+        when=LONG_RUN,
     ),
 }
 

@@ -18,6 +18,7 @@ from sweep.analyses.horizon.tables import Cells, largest_program
 from sweep.analyses.horizon.unrolling import Unrolled
 from sweep.errors import InputError
 from sweep.language.schedules import Schedule
+from sweep.language.system import NoiseRule
 from sweep.lazy import lazy_module
 from sweep.quantities.bound_description import BOUND, UNBOUNDED, UNRESOLVED
 from sweep.quantities.description import CERTIFIED, Description, Part
@@ -39,7 +40,10 @@ _TASK_SECONDS = 2.0, 30.0
 
 def measured_by(request: Request) -> HorizonBound:
     assert request.goal
-    recipe = statement.recipe_of(request.goal, request.schedule.entries)
+    goal = request.goal
+    if request.old_format:
+        goal = replace(goal, system=replace(goal.system, noise_rule=NoiseRule.CLEAR_DRAWS))
+    recipe = statement.recipe_of(goal, request.schedule.entries)
     longest, each = request.sizes["N"].max(), max(1, recipe.vectors_per_step)
     if longest * each > MOST_VECTORS:
         brings = f" for {request.method.name}, which brings {each} new vectors a step" * (each > 1)
@@ -54,7 +58,7 @@ def measured_by(request: Request) -> HorizonBound:
         request.tolerance,
         program.most_weights,
         float(np.mean(_seconds(request.sizes["N"] * program.order / longest, request.solver))),
-        explanation.claim(request.goal, request.settings),
+        request.conclusion,
     )
 
 

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from sweep.analyses.catalogue import analyses_for, family_of
 from sweep.analyses.family import Family, Points
+from sweep.analyses.quadratics import diverges, rate_on_quadratics
 from sweep.lazy import lazy_module
 from sweep.quantities.description import CERTIFIED, Description, Part
 from sweep.quantities.protocol import Axes, Faults, Measurements
-from sweep.quantities.rate_description import LINEAR_RATE
+from sweep.quantities.rate_description import LINEAR_RATE, UNLESS_CERTIFIED
 from sweep.quantities.requests import Request
 from sweep.solvers.exact import prove_all
 from sweep.solvers.periods import PERIOD_RATE, certify_steps, covers
@@ -26,12 +27,13 @@ _TILE_UNKNOWNS = 1 << 20  # a larger LMI takes more time and memory, so it gets 
 
 
 def measured_by(request: Request) -> "LinearRate":
-    method, is_old = request.method, request.old_format == 1
-    if is_old and analyses_for(method, request.analysis, request.history) == ["interpolation"]:
-        family = interpolation.family(method.system, request.history, released=True)
+    method, old_format = request.method, request.old_format
+    if old_format and analyses_for(method, request.analysis, request.history) == ["interpolation"]:
+        family = interpolation.family(method.system, request.history, old_format)
     else:
         family = family_of(method, request.analysis, request.history)
-    return LinearRate(family, request.solver, request.tolerance, is_old, method.period)
+    is_old, meaning = old_format == 1, f"{request.conclusion} {UNLESS_CERTIFIED}"
+    return LinearRate(family, request.solver, request.tolerance, is_old, method.period, meaning)
 
 
 @dataclass(frozen=True)
@@ -41,11 +43,13 @@ class LinearRate:
     tolerance: float
     is_old: bool = False  # for a store of format 1, which has no status `empty`
     period: int = 1  # how many of the method's steps the family takes for one
+    meaning: str = LINEAR_RATE.meaning
 
     @property
     def description(self) -> Description:
         parts = tuple(Part(field.name, field.shape) for field in self.family.fields)
-        return replace(LINEAR_RATE, parts=parts + (Part(PERIOD_RATE, ()),) * (self.period > 1))
+        parts += (Part(PERIOD_RATE, ()),) if self.period > 1 else ()
+        return replace(LINEAR_RATE, meaning=self.meaning, parts=parts)
 
     @property
     def tile_cells(self) -> tuple[int, int]:
@@ -65,8 +69,11 @@ class LinearRate:
         )
 
     def inconsistencies(self, stored: Measurements) -> Faults:
-        below = stored.columns["rho"] < stored.columns["rho_quadratic"]
-        return {"its rate is below rho_quadratic": below & (stored.status == CERTIFIED)}
+        rho, is_certified = stored.columns["rho"], stored.status == CERTIFIED
+        return {
+            f"its rate is below {name}": is_certified & (rho < stored.columns[name])
+            for name in ("rho_quadratic", "rho_lower")
+        }
 
     def check(self, axes: Axes, stored: Measurements) -> Faults:
         points, rho = Points.of(self.family.parameters, axes), stored.columns["rho"]
@@ -78,6 +85,25 @@ class LinearRate:
             faults["no function meets the constraints, so its rate says nothing"] = self.is_empty(
                 axes
             )
+        return faults
+
+    def check_statuses(self, axes: Axes, status: NDArray[np.int8]) -> Faults:
+        family, faults = self.family, {}
+
+        def fails(points: Points) -> NDArray[np.bool_]:
+            return diverges(family, points, rate_on_quadratics(family, points))
+
+        for code, holds, reason in (
+            (Status.diverges, fails, "no quadratic of the class shows that it diverges"),
+            (
+                Status.empty,
+                lambda points: is_empty(family, points, self.solver),
+                "it is not shown that no function meets the constraints",
+            ),
+        ):
+            faults[reason] = status == code
+            if len(cells := np.flatnonzero(faults[reason])):
+                faults[reason][cells] = ~holds(Points.of(family.parameters, axes)[cells])
         return faults
 
     def is_empty(self, axes: Axes) -> NDArray[np.bool_]:

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sweep.analyses.evidence import Paragraph
-from sweep.analyses.measure_words import words_for
 from sweep.errors import InputError
 from sweep.lazy import lazy_module
 from sweep.quantities.bound_description import RATE_WITHOUT_NOISE
@@ -29,14 +29,10 @@ def measured_by(request: Request) -> "NoiseFloor":
     assert request.goal
     if objection := objections.to_noise_floor(request.goal):
         raise InputError(f"{objection}.")
-    claim = (
-        "On every function of the class and from any start, the long-run mean of the expectation "
-        f"of {words_for(request.settings['measure'])} is at most the bound."
-    )
     system = replace(request.method, measure=request.settings["measure"]).system
-    quiet = theorems.rate_without_noise(system, request.history)
+    quiet = theorems.rate_without_noise(system, request.history, request.old_format)
     rate = LinearRate(quiet, request.solver, request.tolerance) if quiet else None
-    return NoiseFloor(SumBound.of(request, claim), rate)
+    return NoiseFloor(SumBound.of(request), rate)
 
 
 @dataclass(frozen=True)
@@ -84,6 +80,9 @@ class NoiseFloor:
             of_rates = self.rate.check(with_kappa(axes), replace(stored, parts=parts))
             faults |= {why: at & ~np.isnan(stored.columns["rho"]) for why, at in of_rates.items()}
         return faults
+
+    def check_statuses(self, axes: Axes, status: NDArray[np.int8]) -> Faults:
+        return self.floor.check_statuses(axes, status)
 
     def explain(self, axes: Axes, measured: Measurements) -> list[Paragraph]:
         return self.floor.explain(axes, measured)

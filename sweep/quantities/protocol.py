@@ -55,6 +55,14 @@ class Quantity(Protocol):
 
 
 @runtime_checkable
+class Judged(Protocol):
+    """A quantity with statuses that are claims, but have no stored proof."""
+
+    def check_statuses(self, axes: Axes, status: NDArray[np.int8]) -> Faults:
+        """The cells of those statuses that cannot be shown again."""
+
+
+@runtime_checkable
 class Timed(Protocol):
     """A quantity that can be slow enough for a dry run to say how slow."""
 

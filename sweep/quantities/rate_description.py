@@ -8,13 +8,16 @@ from sweep.quantities.description import (
     StatusFlag,
 )
 
+UNLESS_CERTIFIED = (
+    "Where there is no certificate, this analysis proves nothing, though the method may converge."
+)
+
 LINEAR_RATE = Description(
     noun="rate",
     symbol="ρ",
     meaning=(
         "On every function of the class, the distance to the minimiser shrinks by a factor ρ at "
-        "each step, in the long run. Where there is no certificate, this analysis proves nothing, "
-        "though the method may converge."
+        f"each step, in the long run. {UNLESS_CERTIFIED}"
     ),
     columns=(
         Column("rho", "certified convergence rate", "up", is_rate=True),

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from sweep.analyses.family import Floats
+from sweep.facts.claims import Claim
 from sweep.language.algorithm import Algorithm
 from sweep.language.schedules import Schedule
 from sweep.language.system import System
@@ -31,6 +32,12 @@ class Request:
     schedule: Schedule = field(
         default_factory=lambda: Schedule({})
     )  # in the sweep's m, L and kappa
+    claim: Claim | None = None  # the planner adds it last
+
+    @property
+    def conclusion(self) -> str:
+        assert self.claim
+        return self.claim.conclusion
 
     @property
     def system(self) -> System | None:
@@ -51,3 +58,4 @@ class Kind:
     keeps_history: bool = False
     # The default measure of a bound. With one, the planner resolves `keys` into a request's goal.
     measure: str | None = None
+    when: str | None = None  # its claim takes the measure, unless the key `aggregate` says

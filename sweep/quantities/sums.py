@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sweep.analyses.evidence import Paragraph
 from sweep.analyses.family import Family, Points
+from sweep.language.system import NoiseRule
 from sweep.language.tables import definition_of
 from sweep.lazy import lazy_module
 from sweep.quantities.bound_description import BOUND
@@ -43,12 +45,15 @@ class SumBound:
     config: Mapping[str, Any]  # from which an explanation builds the LMI again
 
     @classmethod
-    def of(cls, request: Request, claim: str) -> "SumBound":
+    def of(cls, request: Request) -> "SumBound":
         assert request.goal
-        family = theorems.PROOFS[request.analysis](request.goal, request.history).family()
+        goal = request.goal
+        if request.old_format:
+            goal = replace(goal, system=replace(goal.system, noise_rule=NoiseRule.ORACLES_LOOK))
+        family = theorems.PROOFS[request.analysis](goal, request.history).family()
         config = {"analysis": request.analysis, "history": request.history, **request.settings}
         config |= definition_of(request.method, whole=True)
-        return cls(family, request.solver, request.tolerance, claim, config)
+        return cls(family, request.solver, request.tolerance, request.conclusion, config)
 
     @property
     def description(self) -> Description:
@@ -75,6 +80,10 @@ class SumBound:
         certificates = self.family.assemble(stored.parts)
         proved = prove_all(self.family, self._points(axes), stored.columns["bound"], certificates)
         return {"its certificate does not prove its bound": ~proved}
+
+    def check_statuses(self, axes: Axes, status: NDArray[np.int8]) -> Faults:
+        rate = LinearRate(self.family, self.solver, self.tolerance)
+        return rate.check_statuses(with_kappa(axes), status)
 
     def explain(self, axes: Axes, measured: Measurements) -> list[Paragraph]:
         certificate = {field.name: measured.parts[field.name][0] for field in self.family.fields}

@@ -13,7 +13,7 @@ from sweep.quantities.description import (
 )
 from sweep.quantities.protocol import Axes, Faults, Measurements
 from sweep.quantities.requests import Request
-from sweep.quantities.true_rate_description import TRUE_RATE
+from sweep.quantities.true_rate_description import FROM_BELOW, TRUE_RATE
 from sweep.solvers.spirals.proofs import SHAPES, Proofs
 from sweep.solvers.spirals.rates import bracket, recheck, statuses_of
 
@@ -21,7 +21,8 @@ _ENDS = ("rho", "rho_attained", "rho_quadratic")
 
 
 def measured_by(request: Request) -> "TrueRate":
-    return TrueRate(transfer_of(request.method), request.solver, request.tolerance)
+    meaning = f"{request.conclusion} {FROM_BELOW}"
+    return TrueRate(transfer_of(request.method), request.solver, request.tolerance, meaning)
 
 
 @dataclass(frozen=True)
@@ -29,10 +30,12 @@ class TrueRate:
     transfer: Transfer
     solver: str
     tolerance: float
+    meaning: str = TRUE_RATE.meaning
 
     @property
     def description(self) -> Description:
-        return replace(TRUE_RATE, parts=tuple(Part(*each) for each in SHAPES.items()))
+        parts = tuple(Part(*each) for each in SHAPES.items())
+        return replace(TRUE_RATE, meaning=self.meaning, parts=parts)
 
     @property
     def tile_cells(self) -> tuple[int, int]:

@@ -11,13 +11,13 @@ _MESSAGES = {
     "unresolved": "The true rate is at least rho_attained, and none below 1 was certified.",
 }
 
+FROM_BELOW = (
+    "On one of them the distance shrinks no faster than by rho_attained, so the true rate lies "
+    "between the two. Divergence is proved too."
+)
+
 TRUE_RATE = replace(
     LINEAR_RATE,
-    meaning=(
-        "On every function of the class, the distance to the minimiser shrinks by a factor ρ at "
-        "each step, in the long run. On one of them it shrinks no faster than by rho_attained, so "
-        "the true rate lies between the two. Divergence is proved too."
-    ),
     columns=(
         *LINEAR_RATE.columns,
         Column("rho_attained", "convergence rate on the worst function found", "down", True),

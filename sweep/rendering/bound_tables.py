@@ -2,7 +2,7 @@
 
 from sweep.quantities.bound_description import BOUND, RATE_WITHOUT_NOISE
 from sweep.rendering.point_tables import with_explanations
-from sweep.rendering.tables import point_text, table, value_text
+from sweep.rendering.tables import assumed, point_text, table, value_text
 from sweep.results.bounds import Bound
 
 _MOST_STEPS = 6
@@ -16,7 +16,7 @@ def describe_bound(result: Bound) -> str:
     rows = [header, (result.analysis, result.status, *texts)]
     lines = [f"{result.algorithm} at {point_text(result.parameters)}".removesuffix(" at ")]
     lines += [f"  {name} = {_steps_text(steps)}" for name, steps in result.schedule.items()]
-    lines += [table(rows), result.meaning]
+    lines += [table(rows), result.meaning, *assumed(result.assumptions)]
     return with_explanations(lines, {result.analysis: result.explanation})
 
 

@@ -7,6 +7,7 @@ from sweep.quantities.bound_description import BOUND
 from sweep.rendering.tables import (
     MOST_ROWS,
     NOISE_MODEL,
+    assumed,
     number_text,
     rate_text,
     spread,
@@ -55,6 +56,7 @@ def describe_designs(result: Designs) -> str:
             table(rows, "  "),
             *_footnotes(result.designs, result.analysis),
             *[NOISE_MODEL] * result.in_mean_square,
+            *assumed(result.assumptions),
             *[_SHARPER] * (result.analysis == "fazlyab"),
         ]
     )
@@ -72,6 +74,7 @@ def _describe_bounds(result: Designs) -> str:
         f"{result.algorithm}, best {result.measure} for the {result.analysis} analysis, by search",
         table(rows, "  "),
         _SEARCHED,
+        *assumed(result.assumptions),
     ]
     return "\n".join(lines)
 

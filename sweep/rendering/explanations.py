@@ -8,7 +8,7 @@ from typing import Any
 
 from sweep.analyses.evidence import Code, Formula, Line, Paragraph, Words
 from sweep.analyses.parts import in_each_block
-from sweep.analyses.windows import stamp
+from sweep.facts.inequalities import stamp
 from sweep.language.expressions import basis_vector
 from sweep.language.system import System
 from sweep.rendering.notation import LatexNotation, Notation

@@ -46,7 +46,8 @@ def _members(result: Any, proofs: bool) -> dict[str, Any]:
         members = {"ok": result.ok, **members}
     elif isinstance(result, WorstCase):
         del members["functions"]
-        members["start"] = {name: state.tolist() for name, state in result.start.items()}
+        for key in ("start", "disturbances"):
+            members[key] = {name: vectors.tolist() for name, vectors in members[key].items()}
         members["samples"] = {
             name: {part: values.tolist() for part, values in vars(samples).items()}
             for name, samples in result.samples.items()

@@ -21,6 +21,10 @@ _OWN_SYMBOL = re.compile(
 _NAME = re.compile(r"(?P<head>.+?)(?:_(?P<tail>\w+)|(?P<number>[\dᵢ]+))?(?:\[(?P<step>.*)\])?")
 _AT_MINIMISER = re.compile(r"(∇?)(\w+)\(x\*\)")
 _AT_SOLUTION = re.compile(r"([xyu])\*(?:\((\w+)\))?")
+_PROSE_SIGNS = {
+    "∇": r"$\nabla$", "−": "$-$", "<": "$<$", ">": "$>$", "⟨": r"$\langle$", "⟩": r"$\rangle$",
+    "‖": r"$\|$", "²": "$^2$", "ᵀ": r"$^\top$", '"': "''", "`": "'",
+}  # fmt: skip
 _MORE_SIGNS = str.maketrans({"∂": r"\partial ", "𝔼": r"\mathrm{E}\,", "≈": r"\approx "})
 
 
@@ -114,7 +118,7 @@ class LatexNotation(Notation):
         return rf"\texttt{{{self.words(text)}}}"
 
     def words(self, text: str) -> str:
-        return re.sub(r"[^\w .,:;=()[\]*/+-]|_", _escaped, text, flags=re.ASCII)
+        return re.sub(r"[^\w .,:;=()[\]*/+'-]|_", _in_prose, text, flags=re.ASCII)
 
     def _between(self, text: str) -> str:
         return LATEX.signs(text.replace("  ", r" \quad ")).translate(_MORE_SIGNS)
@@ -141,6 +145,12 @@ def _word(word: str) -> str:
     if word.isascii() and (len(word) == 1 or word.isdigit()):
         return word
     return r"\mathit{" + re.sub(r"[^A-Za-z0-9]", _escaped, word) + "}"
+
+
+def _in_prose(found: re.Match[str]) -> str:
+    if found[0] in _GREEK:
+        return f"$\\{_GREEK[found[0]]}$"
+    return _PROSE_SIGNS.get(found[0]) or _escaped(found)
 
 
 def _escaped(found: re.Match[str]) -> str:

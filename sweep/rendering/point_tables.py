@@ -7,7 +7,7 @@ from sweep.analyses.catalogue import TWO_SIDED
 from sweep.quantities.rate_description import LINEAR_RATE
 from sweep.quantities.true_rate_description import TRUE_RATE
 from sweep.rendering.bound_run_tables import describe_bound_runs
-from sweep.rendering.tables import NOISE_MODEL, floor_text, point_text, rate_text, table
+from sweep.rendering.tables import NOISE_MODEL, assumed, floor_text, point_text, rate_text, table
 from sweep.results.points import Method, Rate, Simulation
 
 _MORE = "--analysis all adds the true rate, for a method with one gradient or prox a step."
@@ -49,9 +49,10 @@ def describe_rate(rate: Rate) -> str:
         rows.append((result.analysis, result.status, rate_text(result.rho), lower, quadratic))
     lists = [f"  {name} = {', '.join(each)}, repeated" for name, each in rate.schedule.items()]
     lines = [f"{rate.algorithm} at {point_text(rate.parameters)}", *lists, table(rows)]
-    lines += [_meaning(rate.analysis, rate.status)] if rate.rho is None else []
+    lines += [_meaning(rate.analysis, rate.status) if rate.rho is None else rate.meaning]
     lines += _true_rate(rate)
     lines += [NOISE_MODEL] if rate.in_mean_square else []
+    lines += assumed(rate.assumptions)
     lines += [f"{name} does not apply: {why}" for name, why in rate.not_applicable.items()]
     return with_explanations(lines, {each.analysis: each.explanation for each in rate.results})
 

@@ -11,6 +11,7 @@ from sweep.quantities.description import Description
 from sweep.rendering.tables import (
     MOST_ROWS,
     NOISE_MODEL,
+    assumed,
     method_name,
     number_text,
     point_text,
@@ -52,7 +53,7 @@ def describe_run(run: Run, comparison: str | None) -> str:
     heading = f"{method_name(run.config)} by {run.config['analysis']}: {run.cells:,} cells"
     places = table([("store", str(run.store)), ("figure", str(run.figure))])
     return "\n\n".join(
-        [f"{heading}\n{_counts(run)}", comparison or _best(run), *_noise_note(run.config), places]
+        [f"{heading}\n{_counts(run)}", comparison or _best(run), *_footnotes(run), places]
     )
 
 
@@ -82,7 +83,7 @@ def describe_info(info: Info) -> str:
             f"Axes\n{axes}",
             f"Cells\n{_counts(info)}",
             _best(info),
-            *_noise_note(config),
+            *_footnotes(info),
         ]
     )
 
@@ -175,6 +176,8 @@ def _best(info: Info) -> str:
     return f"{heading}\n{table(rows, '  ')}"
 
 
-def _noise_note(config: Mapping[str, Any]) -> list[str]:
-    steps = method_from(config["algorithm"], config["functions"]).steps
-    return [NOISE_MODEL] if any("noisy_grad" in step.lower() for step in steps) else []
+def _footnotes(info: Info) -> list[str]:
+    steps = method_from(info.config["algorithm"], info.config["functions"]).steps
+    lines = [NOISE_MODEL] if any("noisy_grad" in step.lower() for step in steps) else []
+    lines += assumed(info.assumptions)
+    return ["\n".join(lines)] if lines else []

@@ -76,6 +76,11 @@ def tables_written_by(writer: Callable[[Rows], str]) -> Iterator[None]:
         _table_writer.reset(token)
 
 
+def assumed(assumptions: Sequence[str]) -> list[str]:
+    """The lines under a result."""
+    return ["It assumes:", *(f"  {each}" for each in assumptions)] if assumptions else []
+
+
 def table(rows: Rows, indent: str = "") -> str:
     if writer := _table_writer.get(None):
         return writer(rows)

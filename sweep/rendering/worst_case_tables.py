@@ -3,7 +3,7 @@
 import numpy as np
 
 from sweep.quantities.description import Column
-from sweep.rendering.tables import point_text, spread, table, value_text
+from sweep.rendering.tables import assumed, point_text, spread, table, value_text
 from sweep.results.worst_cases import WorstCase
 
 _ROWS = 11
@@ -26,6 +26,7 @@ def describe_worst_case(worst: WorstCase) -> str:
         f"{worst.algorithm} at {point_text(worst.parameters)}",
         f"{worst.analysis}: {worst.status}",
         table(ends_of(worst)),
+        *assumed(worst.assumptions),
     ]
     for name, samples in worst.samples.items():
         calls, dimension = samples.point.shape
@@ -35,8 +36,12 @@ def describe_worst_case(worst: WorstCase) -> str:
             numbers = (f"{x:.6g}" if np.isfinite(x) else "-" for x in (*sizes, samples.value[k]))
             rows.append([str(k), *numbers])
         lines += ["", f"{name}, in dimension {dimension}:", table(rows)]
+    for name, vectors in worst.disturbances.items():
+        steps = spread(len(vectors), _ROWS)
+        rows = [["step", "norm"], *([str(k), f"{np.linalg.norm(vectors[k]):.6g}"] for k in steps)]
+        lines += ["", f"the disturbance {name}:", table(rows)]
     lines += [
         "",
-        "--json gives every point and gradient, and sweep.worst_case the function itself.",
+        "--json gives every vector, and sweep.worst_case the function itself.",
     ]
     return "\n".join([*lines, f"figure  {worst.figure}"] if worst.figure else lines)

@@ -81,6 +81,8 @@ class Designs(Displayed):
         In the order in which kappa and N were given.
     measure : str or None
         What is bounded, if the analysis gives a bound and not a rate.
+    assumptions : tuple of str
+        All that the proofs assume and you did not write, in sentences.
 
     Raises
     ------
@@ -100,6 +102,7 @@ class Designs(Displayed):
     in_mean_square: bool
     designs: tuple[Design, ...]
     measure: str | None = None
+    assumptions: tuple[str, ...] = field(default=(), repr=False)
 
     def __iter__(self) -> Iterator[Design]:
         return iter(self.designs)

@@ -109,6 +109,10 @@ class Rate(Displayed):
         Why each other analysis was left out.
     schedule : dict
         The parameters that repeat from a list, each as its formulas.
+    meaning : str
+        What a certified rate says, in a sentence.
+    assumptions : tuple of str
+        All that the proof assumes and you did not write, in sentences.
 
     Examples
     --------
@@ -123,6 +127,8 @@ class Rate(Displayed):
     results: tuple[Result, ...]
     not_applicable: Mapping[str, str]  # why each other analysis was left out
     schedule: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the lists that repeat
+    meaning: str = field(default="", repr=False)
+    assumptions: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def _best(self) -> Result:

@@ -85,6 +85,8 @@ class Info(Displayed):
         Of the packages that began it.
     quantity : dict
         What it measures: its columns, its statuses and the parts of its proofs.
+    assumptions : tuple of str
+        All that the proofs assume and you did not write, in sentences.
 
     Examples
     --------
@@ -106,6 +108,7 @@ class Info(Displayed):
     format_version: int
     versions: Mapping[str, str]
     quantity: Mapping[str, Any] = field(default_factory=dict)
+    assumptions: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -86,6 +86,10 @@ class WorstCase(Displayed):
     functions : mapping
         Each `WorstFunction`, by its name. `function` is the only one, and `gradient` its gradient.
     figure : pathlib.Path or None
+    disturbances : mapping
+        Each of the method's disturbances as an array [step, coordinate], by its name.
+    assumptions : tuple of str
+        All that the bound assumes and you did not write, in sentences.
 
     Examples
     --------
@@ -107,6 +111,8 @@ class WorstCase(Displayed):
     start: Mapping[str, NDArray[float64]] = field(repr=False)
     functions: Mapping[str, WorstFunction] = field(repr=False)
     figure: Path | None = None
+    disturbances: Mapping[str, NDArray[float64]] = field(default_factory=dict, repr=False)
+    assumptions: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def function(self) -> WorstFunction:

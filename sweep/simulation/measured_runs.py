@@ -9,11 +9,12 @@ import numpy as np
 
 from sweep.analyses.family import Floats
 from sweep.language.blocks import per_coordinate
-from sweep.language.expressions import Constraint, Form, Vector
-from sweep.language.goals import MINIMISER, Goal, Reading
+from sweep.language.expressions import Constraint, Form
+from sweep.language.goals import Goal
 from sweep.language.inputs import Call, Disturbance
+from sweep.language.measures import Reading, named_measure
 from sweep.language.scalars import Scalar, exact
-from sweep.language.system import System
+from sweep.language.system import MINIMISER, System
 from sweep.simulation.bound_problems import Number, Setting
 from sweep.simulation.problems import Problem
 from sweep.simulation.runs import LARGEST, one_step
@@ -84,7 +85,7 @@ class MeasuredRuns:
 
     def _distance(self) -> float:
         """Of a start at which the initial condition just holds."""
-        initial, is_state = self.goal.initial, self._is_state(self._system.iterate)
+        initial, is_state = self.goal.initial, self._system.iterate_is_state
 
         def holds(distance: float) -> bool:
             first, second = islice(self._steps(distance), 2)
@@ -95,18 +96,15 @@ class MeasuredRuns:
 
         return 1.0 if initial.name == "none" else _largest(holds)
 
-    def _is_state(self, vector: Vector) -> bool:
-        return vector.coefficients.keys() <= set(self._system.states)
-
     def _steps(self, distance: float) -> Iterator[_Step]:
         start, number = self.goal.start, self.numbers[0]
         given = {start.states[0]: self._optimum[MINIMISER] + distance * self.setting.direction}
-        free = [{each.name: 1} for each in start.inputs if isinstance(each, Disturbance)]
-        opening = replace(start, states=(*given, *self._optimum)).mapped(number)
+        free = (each.name for each in start.inputs if isinstance(each, Disturbance))
+        opening = replace(
+            start, states=(*given, *self._optimum), measure=Form({}), iterate=self.goal.x0
+        )
+        opening = opening.substituted({name: self.goal.rest[name] for name in free}).mapped(number)
         states = one_step(opening, self.problem, [*given.values(), *self._optimum.values()])[1]
-        for i, name in enumerate(self._system.states):
-            if start.updates[i].coefficients in free:
-                states[i] = self._rest(name, number)
 
         numbers = iter(self.numbers)
         system = self._system.mapped(next(numbers))
@@ -121,20 +119,19 @@ class MeasuredRuns:
 
     def _read(self, reading: Reading, step: _Step, before: _Step | None) -> float:
         """Its mean over the runs."""
-        point, terms = step.iterate, self.problem.terms
         if reading.form is not None:
-            values = self._value(reading.form, step)
-        elif reading.name == "function_gap":
-            values = np.sum([self._height(name, point) for name in terms], axis=0)
-        elif reading.name == "gradient_norm":
-            values = _square(
-                np.sum([self._gradient(f, point, before, step) for f in terms], axis=0)
-            )
-        elif reading.name == "residual":
-            values = _square(point - (before.iterate if before else np.nan))
-        else:
-            values = _square(point)
-        return float(values.mean())
+            taken = before if reading.is_after_step else step
+            return float(self._value(reading.form, taken).mean()) if taken else np.nan
+        point = step.iterate
+        terms = named_measure(
+            str(reading.name),
+            self._system.classes,
+            error=lambda: point,
+            moves=lambda: [point - (before.iterate if before else np.nan)],
+            gradient=lambda function: self._gradient(function, point, before, step),
+            height=lambda function: self._height(function, point),
+        )
+        return float(np.sum([*map(_square, terms.squared), *terms.heights], axis=0).mean())
 
     def _height(self, function: str, point: Floats) -> Floats:
         height = self.problem.terms[function].height

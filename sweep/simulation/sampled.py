@@ -38,6 +38,11 @@ class Sampled:
             for name, offset in self._run.recipe.offsets
         }
 
+    def at_each_step(self, name: str) -> Floats:
+        """A vector that is zero at rest, as [step, coordinate]."""
+        steps = self._run.scopes[: self._run.N]
+        return self._vectors[[scope.vectors[name].number for scope in steps]]
+
     def samples(self, name: str) -> Samples:
         """The method's own calls, and then those that only the measures make."""
         calls = [sample for function, sample in self._run.calls if function == name]

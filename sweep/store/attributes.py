@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-TABLES = ("config", "versions", "quantity")
+TABLES = ("config", "versions", "quantity", "claim")
 
 
 # Users index these attributes, so they stay dictionaries. `to_netcdf` refuses a dictionary, but

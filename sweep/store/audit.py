@@ -2,16 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from sweep.analyses.family import Floats
 from sweep.plan.tiles import shape_of
 from sweep.quantities.description import CERTIFIED, PENDING
-from sweep.quantities.protocol import Faults, Measurements, Quantity
+from sweep.quantities.protocol import Faults, Judged, Measurements, Quantity
 from sweep.store.damage import Damage
 from sweep.store.reading import Store
 from sweep.store.selection import Indices
+
+if TYPE_CHECKING:  # workers have no use for the planner
+    from sweep.plan.grid import Grid
+
+_ROUNDING = 1e-13
 
 
 class Share(NamedTuple):
@@ -26,14 +32,22 @@ class Findings:
     failures: dict[str, Indices] = field(default_factory=dict)  # flat indices, by reason
 
 
-def damaged_coordinates(store: Store) -> Iterator[tuple[str, int, Damage]]:
+def damaged_coordinates(store: Store, grid: "Grid") -> Iterator[tuple[str, int, Damage]]:
+    """`grid` is that of the store's own config."""
     for name in store.axes:
-        for chunk in range(len(store.chunks_of(name))):
+        for chunk, region in enumerate(store.chunks_of(name)):
             try:
-                if not np.isfinite(store.read_chunk(name, chunk)).all():
+                stored, planned = store.read_chunk(name, chunk), grid.values(name, region)
+                if not _agree(stored, planned):
                     raise Damage(store.path, store.chunk_name(name, chunk), "damaged")
             except Damage as damage:
                 yield name, chunk, damage
+
+
+def _agree(stored: Floats, planned: Floats) -> bool:
+    """Another machine may round a power or a logarithm otherwise, and a formula may cancel."""
+    room = _ROUNDING * (abs(planned) + 1e-3 * abs(planned).max())
+    return bool((abs(stored - planned) <= room).all())
 
 
 def audit_tile(store: Store, quantity: Quantity, share: Share) -> Findings:
@@ -68,6 +82,8 @@ def audit_tile(store: Store, quantity: Quantity, share: Share) -> Findings:
     faults["its status is not that of a computed cell"] = ~computed
     faults[f"it has a {description.noun} but is not certified"] = stray
     faults |= quantity.inconsistencies(stored)
+    if isinstance(quantity, Judged):
+        faults |= quantity.check_statuses(store.axes_on(region), status)
 
     failures, named = {}, np.zeros(len(status), dtype=bool)
     for reason, faulty in faults.items():

@@ -7,6 +7,7 @@ from typing import Any
 
 from sweep import names
 from sweep.errors import InputError
+from sweep.language.steps import read_in_start
 from sweep.plan.paths import Location, Url
 from sweep.plan.planner import Plan
 from sweep.store import layout
@@ -14,7 +15,7 @@ from sweep.store.archives import refuse_archive
 from sweep.store.folders import folder_at
 from sweep.store.headers import read_header
 from sweep.store.locks import locked, unwritable_is_refused
-from sweep.store.plans import refuse_misread
+from sweep.store.plans import as_now_written, refuse_misread
 from sweep.store.reading import Store
 from sweep.store.restoring import attributes_from, restore_root
 from sweep.store.space import require_space
@@ -67,7 +68,7 @@ def _admit(plan: Plan, overwrite: bool) -> bool:
     if resume:
         store = Store(path)
         refuse_misread(store)
-        if found := differences(plan, store.config):
+        if found := differences(plan, store.config, store.format_version):
             raise InputError(
                 f"{path} holds another sweep, which differs in {names.join(found)}. "
                 "Choose another --store, or replace it with --overwrite."
@@ -76,17 +77,28 @@ def _admit(plan: Plan, overwrite: bool) -> bool:
     return resume
 
 
-def differences(plan: Plan, stored: dict[str, Any]) -> list[str]:
+def differences(
+    plan: Plan, stored: dict[str, Any], format_version: int = layout.FORMAT_VERSION
+) -> list[str]:
     """What sets the plan apart from a resolved config."""
     wanted = plan.resolved()
+    if format_version < 3:
+        wanted, stored = as_now_written(wanted), as_now_written(stored)
     # A tuning matters only by the formulas that it put among the axes.
     ignored = {"axes", "tuning"} | ({"tile"} if plan.tile_is_free else set())
     keys = [key for key in wanted | stored if key not in ignored]
     found = [key for key in keys if wanted.get(key) != stored.get(key)]
     found += [name for name, axis in wanted["axes"].items() if axis != stored["axes"].get(name)]
+    if not found and _start_order(wanted) != _start_order(stored):
+        found.append("the order of the entries of start")
     if not found and list(wanted["tile"]) != list(stored["tile"]):
         found.append("the order of its dimensions")
     return found
+
+
+def _start_order(config: dict[str, Any]) -> set[tuple[str, str]]:
+    own = config["algorithm"] if isinstance(config["algorithm"], dict) else {}
+    return set(read_in_start((own | config).get("start", {}), earlier=True))
 
 
 def _note_other_versions(path: Location) -> None:

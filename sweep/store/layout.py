@@ -22,14 +22,14 @@ if TYPE_CHECKING:  # readers and workers have no use for the planner, which is s
     from sweep.plan.planner import Plan
 
 FORMAT = "ratesweep"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 CERTIFICATES = "certificates"
 DESIGNS = "designs"
 COMPLETE = "complete"  # 0 or 1, since NetCDF has no booleans
 METADATA = "zarr.json"
 # A copy of the root's attributes. It is in an array's folder, where zarr neither lists nor writes.
 IDENTITY = "status/ratesweep.json"
-IDENTIFYING = ("format", "format_version", "config", "versions", "quantity")
+IDENTIFYING = ("format", "format_version", "config", "versions", "quantity", "claim")
 PARTIAL = ".partial"  # zarr writes each file under this suffix, then renames it
 
 _PACKAGES = (
@@ -140,6 +140,8 @@ def most_files(plan: Plan) -> int:
 
 def attributes(plan: Plan) -> dict[str, Any]:
     """No time, host or path goes in, so that equal plans give equal bytes."""
+    claim = plan.request.claim
+    assert claim
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -147,6 +149,7 @@ def attributes(plan: Plan) -> dict[str, Any]:
         "config": plan.resolved(),
         "versions": versions(),
         "quantity": plan.quantity.description.to_plain(),
+        "claim": claim.to_plain(),
     }
 
 

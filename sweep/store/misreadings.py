@@ -1,32 +1,90 @@
-"""How the release that wrote stores of format 1 misread some methods.
+"""How the releases that wrote stores of formats 1 and 2 misread some methods.
 
-Their certificates are valid, but for another method than the one that was written.
+Their certificates are valid, but for another statement than the one that was written.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sweep import names
-from sweep.analyses.causes import preceding, unaffected
+from sweep.analyses.horizon.tables import largest_program
+from sweep.facts.claims import LONG_RUN
+from sweep.language.steps import read_in_start
 from sweep.language.system import System
 from sweep.lazy import lazy_module
 from sweep.plan.planner import Plan
 from sweep.quantities.description import CERTIFIED
+from sweep.quantities.horizon import HorizonBound
 from sweep.quantities.linear_rate import LinearRate
+from sweep.quantities.protocol import Judged
+from sweep.quantities.requests import Request
 from sweep.store.reading import Store
 
-if TYPE_CHECKING:  # it needs sympy
-    from sweep.language import iterates
+if TYPE_CHECKING:  # they need sympy
+    from sweep.facts import noises
+    from sweep.language import fixed_points, goals, iterates
 else:
+    noises = lazy_module("sweep.facts.noises")
+    fixed_points = lazy_module("sweep.language.fixed_points")
+    goals = lazy_module("sweep.language.goals")
     iterates = lazy_module("sweep.language.iterates")
 
 
 def misreading_of(plan: Plan) -> str | None:
     """In full sentences."""
-    system = plan.request.method.system
-    return _constants(plan) or _dropped_iterate(system) or _order_of_lines(system)
+    request = plan.request
+    if request.old_format == 1:
+        system = request.method.system
+        return _constants(plan) or _dropped_iterate(system) or _order_of_lines(system)
+    found = _late_temporary(request) or _order_of_start(request)
+    if not found and isinstance(plan.quantity, HorizonBound) and request.system:
+        return _minimum_of_a_term(request.system) or _prox_in_measure(plan.quantity, request)
+    return found
+
+
+def _late_temporary(request: Request) -> str | None:
+    goal, claim = request.goal, request.claim
+    if not (goal and claim and goal.measure.is_after_step):
+        return None
+    if claim.when == LONG_RUN and not goal.states_beside_temporaries:
+        return None  # a long-run mean is the same a step later
+    return f"It read {names.join(goal.measure.temporaries)} in the measure a step late."
+
+
+def _order_of_start(request: Request) -> str | None:
+    goal = request.goal
+    if not (goal and request.claim and request.claim.start):
+        return None
+    for name, other in read_in_start(goal.given_start, earlier=True):
+        at_rest = goals.goal_of(request.method, "distance", "none", start={}).start.updates
+        i = goal.system.states.index(other)
+        if (goal.start.updates[i] - at_rest[i]).coefficients:
+            return f"In the start of {name}, it read {other} without the entry that sets {other}."
+    return None
+
+
+def _minimum_of_a_term(system: System) -> str | None:
+    gradients = fixed_points.optimal_gradients(system)
+    for name, kind in system.classes.items() if len(system.classes) > 1 else ():
+        if kind.is_nonconvex and not gradients[name].coefficients:
+            return f"It took {name}, which need not be convex, to be least where the sum is."
+    return None
+
+
+def _prox_in_measure(quantity: HorizonBound, request: Request) -> str | None:
+    recipe, N = quantity.recipe, int(request.sizes["N"].max())
+    for key in ("measure", "initial"):
+        reading = getattr(recipe, key)
+        own = reading.oracles if reading else ()
+        merged = tuple(e._replace(may_repeat=e.may_repeat or e.kind == "reading") for e in own)
+        if merged != own:
+            old = replace(recipe, **{key: reading._replace(oracles=merged)})
+            if largest_program(old, N).facts != largest_program(recipe, N).facts:
+                return f"In the {key}, it took the answer of an oracle to be its argument."
+    return None
 
 
 def _constants(plan: Plan) -> str | None:
@@ -45,7 +103,7 @@ def _dropped_iterate(system: System) -> str | None:
 
 
 def _order_of_lines(system: System) -> str | None:
-    if any(preceding(system, noise) - unaffected(system, noise) for noise in system.noises):
+    if any(noises.preceding(system, e) - noises.unaffected(system, e) for e in system.noises):
         return (
             "It took a noise to be uncorrelated with every line above it, though a disturbance "
             "there may follow the noise."
@@ -53,13 +111,25 @@ def _order_of_lines(system: System) -> str | None:
     return None
 
 
-def empty_cells_won(store: Store, plan: Plan) -> int:
-    """The number of cells that have a rate only because no function meets their constraints."""
-    if not (isinstance(plan.quantity, LinearRate) and plan.quantity.family.emptiness):
-        return 0
-    count = 0
-    for tile in map(int, np.flatnonzero(store.finished())):
-        certified = store.read_chunk("status", tile).ravel() == CERTIFIED
+def false_cells(store: Store, plan: Plan) -> Iterator[tuple[str, int]]:
+    """Each cause that makes some cells false though the method was read rightly, and how many."""
+    quantity, empty, diverging = plan.quantity, 0, 0
+    classes = (plan.request.system or plan.request.method.system).classes.values()
+    may_be_empty = (
+        isinstance(quantity, LinearRate) and quantity.is_old and quantity.family.emptiness
+    )
+    may_be_concave = any(kind.is_nonconvex for kind in classes)
+    for tile in (
+        map(int, np.flatnonzero(store.finished())) if may_be_empty or may_be_concave else ()
+    ):
+        status = store.read_chunk("status", tile).ravel()
         axes = store.axes_on(store.tiling.region(tile))
-        count += int(plan.quantity.is_empty({k: v[certified] for k, v in axes.items()}).sum())
-    return count
+        if may_be_empty and isinstance(quantity, LinearRate):
+            certified = {name: values[status == CERTIFIED] for name, values in axes.items()}
+            empty += int(quantity.is_empty(certified).sum())
+        if may_be_concave and isinstance(quantity, Judged):
+            diverging += int(np.sum([*quantity.check_statuses(axes, status).values()]))
+    if empty:
+        yield "no function meets the constraints there, so they say nothing", empty
+    if diverging:
+        yield "they diverge only on a quadratic that has no minimiser", diverging

@@ -1,9 +1,13 @@
 """The plan behind a store."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from sweep.errors import InputError, SweepError
+from sweep.language.tables import is_traced, with_calls_inline
 from sweep.plan.planner import Plan, make_plan
 from sweep.store import layout
-from sweep.store.misreadings import empty_cells_won, misreading_of
+from sweep.store.misreadings import false_cells, misreading_of
 from sweep.store.reading import Store
 
 _AGAIN = "Compute it again with `sweep run --overwrite`, or into another --store."
@@ -16,8 +20,9 @@ def plan_of(store: Store) -> Plan:
     """
     if store.format_version == layout.FORMAT_VERSION:
         return make_plan(store.config, store.path)
+    config = store.config if store.description.objective.is_rate else as_now_written(store.config)
     try:
-        plan = make_plan(store.config, store.path, store.format_version)
+        plan = make_plan(config, store.path, store.format_version)
     except InputError as error:
         cause = f"That release took one reading of a config that is now refused: {error}"
         raise _void(store, cause) from None
@@ -26,19 +31,42 @@ def plan_of(store: Store) -> Plan:
     return plan
 
 
+def as_now_written(config: Mapping[str, Any]) -> dict[str, Any]:
+    """A resolved config from before format 3.
+
+    The measure of a method in Python has only the states. It was written with the names of a step's
+    calls, which now stand for the calls of the step before.
+    """
+    table = config["algorithm"]
+    return {**config, "algorithm": with_calls_inline(table) if is_traced(table) else table}
+
+
+def assumptions_of(store: Store) -> tuple[str, ...]:
+    """Of a store from before format 3, which has no claim. One that was misread says that."""
+    try:
+        claim = plan_of(store).request.claim
+    except SweepError as error:
+        return (str(error),)
+    return claim.assumptions if claim else ()
+
+
 def refuse_misread(store: Store) -> None:
     """Before more is added to a store of an earlier format."""
     if store.format_version == layout.FORMAT_VERSION:
         return
-    if count := empty_cells_won(store, plan_of(store)):
+    for cause, count in false_cells(store, plan_of(store)):
         raise SweepError(
-            f"{store.path} is from an earlier release, and {count:,} of its rates no longer hold: "
-            "no function meets the constraints there, so they say nothing. "
-            f"{_AGAIN} `sweep verify` lists those cells."
+            f"{store.path} is from an earlier release, and {count:,} of its {_results(store)} no "
+            f"longer hold: {cause}. {_AGAIN} `sweep verify` lists those cells."
         )
+
+
+def _results(store: Store) -> str:
+    return f"{store.description.noun}s"
 
 
 def _void(store: Store, cause: str) -> SweepError:
     return SweepError(
-        f"{store.path} is from an earlier release, and its rates no longer hold. {cause} {_AGAIN}"
+        f"{store.path} is from an earlier release, and its {_results(store)} no longer hold. "
+        f"{cause} {_AGAIN}"
     )

@@ -32,6 +32,8 @@ def attributes_from(plan: Plan) -> dict[str, Any]:
     attributes["format_version"] = stated.get("format_version", 1)
     if attributes["format_version"] == 1:
         del attributes["quantity"]
+    if attributes["format_version"] < 3:
+        del attributes["claim"]
     return attributes | {"versions": dict.fromkeys(attributes["versions"], "unknown")}
 
 

@@ -9,7 +9,7 @@ from interpreter import Interpreter, Kinked
 from random_methods import Method, generator
 
 import sweep
-from sweep.analyses import causes, facts
+from sweep.facts import noises
 from sweep.language import iterates, recording
 from sweep.language.constants import Constants
 
@@ -98,7 +98,7 @@ def test_the_same_holds_with_a_line_search():
 MISREADINGS = {
     "constants": (recording, "constants_of", lambda *_: Constants(), "h"),
     "the iterate": (iterates, "has_memory", lambda *_: False, "a"),
-    "the order of lines": (facts, "unaffected", causes.preceding, "s eps"),
+    "the order of lines": (noises, "unaffected", noises.preceding, "s eps"),
 }
 
 

@@ -3,41 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
 from itertools import chain, count
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sweep.analyses.evidence import OURS, Line, Paragraph, Words, rounded
 from sweep.analyses.family import Floats
 from sweep.analyses.gram import Certificate, Instance
-from sweep.analyses.horizon.readings import sets_of_start
 from sweep.analyses.horizon.recipe import Recipe
 from sweep.analyses.horizon.unrolling import Unrolled
-from sweep.analyses.measure_words import words_for
 from sweep.language.blocks import indicators
 from sweep.language.expressions import Vector, basis_vector
 from sweep.language.scalars import symbol
 
-if TYPE_CHECKING:  # it needs sympy
-    from sweep.language.goals import Goal
-
 _MOST_SHOWN = 12  # rows of the remainder
-_WHEN = {
-    "last": "{} after N steps",
-    "best": "the least of {} over the steps 0 to N",
-    "mean": "the mean of {} over the steps 1 to N",
-}
-
-
-def claim(goal: Goal, settings: Mapping[str, Any]) -> str:
-    measure, initial = words_for(settings["measure"]), words_for(settings["initial"])
-    is_random = goal.system.noises or goal.system.additive_noises
-    measured = _WHEN[goal.aggregate].format("the expectation of " * bool(is_random) + measure)
-    start = f", if {initial} is at most 1 at the start" * (goal.initial.name != "none")
-    sets = "".join(f" The method starts in {name}." for name in sets_of_start(goal))
-    return f"On every function of the class, {measured} is at most the bound{start}.{sets}"
 
 
 def paragraphs(unrolled: Unrolled, instance: Instance, certificate: Certificate) -> list[Paragraph]:

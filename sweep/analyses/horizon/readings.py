@@ -1,32 +1,27 @@
-"""The named measures, written out. Each is taken at the iterate."""
-
-from __future__ import annotations
+"""What a goal measures, in the names of a recipe. A named measure is taken at the iterate."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from sweep.analyses.horizon.recipe import ITERATE, PREVIOUS, Linear, Oracle
-from sweep.errors import InputError
-from sweep.language.expressions import Form, Vector, basis_value, basis_vector, square
+from sweep.language.expressions import Form, Vector, basis_value, basis_vector
+from sweep.language.goals import Goal
 from sweep.language.inputs import Call
-from sweep.language.system import System
+from sweep.language.measures import Reading, named_measure
+from sweep.language.system import MINIMISER, System
 
-if TYPE_CHECKING:  # they need sympy
-    from sweep.language.goals import Goal
-    from sweep.language.tracing import Reading
-
-_SQUARED = "the measured vector"
-OWN = (ITERATE, PREVIOUS, _SQUARED)
+SQUARED = "the measured vector"
 
 
 class Written(NamedTuple):
     calls: tuple[Call, ...]
     vectors: Mapping[str, Vector]
     form: Form
+    is_after_step: bool = False
 
 
-def iterate(system: System, minimiser: Vector) -> Written:
-    return Written((), {ITERATE: system.iterate - minimiser}, Form({}))
+def iterate(system: System) -> Written:
+    return Written((), {ITERATE: system.iterate - basis_vector(MINIMISER)}, Form({}))
 
 
 def measure(goal: Goal) -> Written:
@@ -37,8 +32,7 @@ def initial(goal: Goal) -> Written | None:
     """1 less what is at most 1 at the start."""
     if goal.initial.name == "none":
         return None
-    is_state = goal.system.iterate.coefficients.keys() <= set(goal.system.states)
-    point = basis_vector(ITERATE if is_state else goal.start.states[0])
+    point = basis_vector(ITERATE) if goal.system.iterate_is_state else goal.x0
     written = _written(goal.system, goal.initial, point, "started")
     return written._replace(form=-written.form + 1)
 
@@ -60,34 +54,28 @@ def linears(*oracles: Oracle) -> Iterator[Linear]:
 def _written(system: System, reading: Reading, point: Vector, tag: str) -> Written:
     if reading.form is None:
         return _named(system, str(reading.name), point, tag)
-    return Written(
-        tuple(each for each in reading.inputs if isinstance(each, Call)), {}, reading.form
-    )
+    calls = tuple(each for each in reading.inputs if isinstance(each, Call))
+    return Written(calls, {}, reading.form, reading.is_after_step)
 
 
 def _named(system: System, name: str, point: Vector, tag: str) -> Written:
-    squared = square(basis_vector(_SQUARED))
-    if name == "distance":
-        return Written((), {_SQUARED: point}, squared)
-    if name == "residual":
-        return Written((), {_SQUARED: basis_vector(ITERATE) - basis_vector(PREVIOUS)}, squared)
-    calls = tuple(
-        Call(f"{tag} by {f}", f"{tag} slope of {f}", f, point, None) for f in system.classes
+    calls: list[Call] = []
+
+    def call(function: str) -> Call:
+        calls.append(
+            Call(f"{tag} by {function}", f"{tag} slope of {function}", function, point, None)
+        )
+        return calls[-1]
+
+    terms = named_measure(
+        name,
+        system.classes,
+        error=lambda: point - basis_vector(MINIMISER),
+        moves=lambda: [basis_vector(ITERATE) - basis_vector(PREVIOUS)],
+        gradient=lambda function: basis_vector(call(function).gradient),
+        height=lambda function: basis_value(call(function).name),
     )
-    if name == "gradient_norm":
-        return Written(
-            calls, {_SQUARED: Vector.total(basis_vector(c.gradient) for c in calls)}, squared
-        )
-    if lacking := [f for f, kind in system.classes.items() if not kind.has_values]:
-        raise InputError(
-            f'{lacking[0]} has no values, so there is no function_gap. Use "distance", '
-            '"gradient_norm" or "residual".'
-        )
-    return Written(calls, {}, Form.total(basis_value(call.name) for call in calls))
-
-
-def sets_of_start(goal: Goal) -> list[str]:
-    """A method that calls `linear_minimum` starts in that set, unless its start says how."""
-    placed = {call.function for call in goal.start.calls}
-    sets = (call.function for call in goal.system.calls if call.inverse)
-    return [name for name in dict.fromkeys(sets) if name not in placed]
+    # A vector gets a name before it is squared, so that its terms cancel before they are rounded.
+    vectors = {SQUARED: terms.squared[0]} if terms.squared else {}
+    form = terms._replace(squared=list(map(basis_vector, vectors))).form()
+    return Written(tuple(calls), vectors, form)

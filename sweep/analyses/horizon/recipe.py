@@ -1,6 +1,7 @@
 """One step of a method and all that is known of it, as plain data.
 
-Vectors have names, and are deviations from the minimiser. A coefficient is an index into the
+Vectors have names, and are deviations from where they rest. The minimiser is a vector of its own,
+and stays in them wherever it does not cancel. A coefficient is an index into the
 outputs of one circuit, which is run once for each step, with that step's parameters.
 """
 
@@ -53,6 +54,7 @@ class Oracle(NamedTuple):
     limit: Template | None = None  # of a noise
     unrelated: tuple[str, ...] = ()  # the oracles of its step that a noise is uncorrelated with
     echo_of: str = ""  # the oracle whose value it maps back, as in `language.linearity`
+    may_repeat: bool = False  # an earlier sample at its argument serves, as in `facts.repeats`
 
 
 class Function(NamedTuple):
@@ -63,6 +65,7 @@ class Function(NamedTuple):
     spans: tuple[Template, ...]  # of two points of its domain, in either order
     singles: tuple[Template, ...]
     members: tuple[Template, ...]  # of one point of its domain
+    givens: tuple[Template, ...]  # of its gradient at the minimiser
     value: Template | None  # its height above the tangent at the minimiser
     gradient: Linear  # at the minimiser
     shift: int
@@ -82,6 +85,7 @@ class Reading(NamedTuple):
     definitions: tuple[tuple[str, Linear], ...]
     template: Template
     uses: frozenset[str]  # every name in these
+    is_after_step: bool = False  # so that after k steps it is in the names of step k − 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,11 +97,10 @@ class Recipe:
     varies: tuple[bool, ...]  # for each coefficient, whether it is scheduled
     gradients: tuple[str, ...]  # the basis vectors that the vectors at rest need
     functions: Mapping[str, Function]
-    givens: tuple[Template, ...]  # about those gradients
     opening: tuple[Oracle, ...]
     start: tuple[tuple[str, Linear], ...]
     offsets: tuple[tuple[str, Linear], ...]  # what each state is a deviation from
-    adrift: tuple[tuple[str, int], ...]  # free vectors, and how far they move with the minimiser
+    free_vectors: tuple[tuple[str, int], ...]  # of the start, and the share of x* where they rest
     oracles: tuple[Oracle, ...]
     updates: tuple[tuple[str, Linear], ...]
     constraints: tuple[tuple[tuple[Template, ...], ...], ...]  # lower triangles

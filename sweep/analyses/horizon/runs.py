@@ -17,8 +17,10 @@ from sweep.analyses.horizon.recipe import (
     Oracle,
     Reading,
     Recipe,
+    Template,
 )
 from sweep.errors import InputError
+from sweep.language.system import MINIMISER
 
 
 class Row(NamedTuple):
@@ -26,10 +28,11 @@ class Row(NamedTuple):
 
     number: int  # −1 for zero
     fingerprint: int
-    position: int  # how far it moves when the start and the minimiser move by 1, as a residue
+    position: int  # the multiple of the minimiser that it holds beside that, as a residue
 
 
 NOTHING = Row(-1, 0, 0)
+_MINIMISER = Row(-1, 0, 1)  # no basis has it: whatever depends on it is refused
 
 
 @dataclass(eq=False)
@@ -62,7 +65,7 @@ class Scope:
 class Run:
     def __init__(self, recipe: Recipe, N: int, residues: list[int], is_strict: bool) -> None:
         """If it `is_strict`, it refuses a method that depends on where the origin is."""
-        self._is_strict = is_strict and not recipe.has_maps  # those were seen to rest
+        self._is_strict = is_strict and not recipe.has_maps  # whose basis may have the minimiser
         self.recipe, self.N, self._residues = recipe, N, residues
         self.rows: list[list[tuple[int, int]]] = []
         self.basis: list[int] = []
@@ -75,8 +78,9 @@ class Run:
         self.calls: list[tuple[str, Sample]] = []  # the method's own, in order
         self._at = {(name, 0): self.optimum for name in recipe.functions}
 
-        self.x0 = self.basis_vector(-1)._replace(position=1)
-        self.fixed = {name: self.basis_vector(-1) for name in recipe.gradients}
+        self.x0 = self.basis_vector(-1)
+        self.fixed = {MINIMISER: _MINIMISER}
+        self.fixed |= {name: self.basis_vector(-1) for name in recipe.gradients}
         self.opening = Scope(0, {START: self.x0, **self.fixed})
         self._consult(recipe.at_rest, self.opening, -1, "at rest")
         self._consult(recipe.opening, self.opening, -1, "at the start")
@@ -90,15 +94,37 @@ class Run:
                 states = {name: self.vector(linear, scope) for name, linear in recipe.updates}
 
         first = N if recipe.aggregate == "last" else int(recipe.aggregate == "mean")
-        looks_back = PREVIOUS in recipe.measure.uses
-        self.measures = [
-            self._read(recipe.measure, k) for k in range(max(first, looks_back), N + 1)
-        ]
+        lag = int(recipe.measure.is_after_step)
+        first = max(first, lag, int(PREVIOUS in recipe.measure.uses))
+        self.measures = [self._read(recipe.measure, k - lag) for k in range(first, N + 1)]
         self.initial = self.floor = None
         if recipe.initial:
             self.initial = self._read(recipe.initial, int(PREVIOUS in recipe.initial.uses))
         if recipe.floor:
             self.floor = self._read(recipe.floor, N)
+        if self._is_strict:
+            self._refuse_positions()
+
+    def _refuse_positions(self) -> None:
+        recipe = self.recipe
+        forms = [("the measure", recipe.measure.template, scope) for scope in self.measures]
+        if recipe.initial and self.initial:
+            forms.append(("initial", recipe.initial.template, self.initial))
+        for scope in (each for each in self.scopes if each.is_whole):
+            entries = (entry for matrix in recipe.constraints for row in matrix for entry in row)
+            forms += [("a constraint", entry, scope) for entry in entries]
+        for what, template, scope in forms:
+            if self._holds_minimiser(template, scope):
+                raise _depends_on_origin(what)
+
+    def _holds_minimiser(self, template: Template, scope: Scope) -> bool:
+        change, minimiser = 0, arbitrary("minimiser")
+        for c, *pair in template.products:
+            a, b = (scope.vectors[str(name)] for name in pair)
+            moved_a, moved_b = (row.fingerprint + row.position * minimiser for row in (a, b))
+            weight = self._residues[self.index(c, scope.step)]
+            change += weight * (moved_a * moved_b - a.fingerprint * b.fingerprint)
+        return change % PRIME != 0
 
     def index(self, coefficient: int, step: int) -> int:
         """Into the table, [step, coefficient] flattened."""
@@ -118,9 +144,10 @@ class Run:
     def vector(self, linear: Linear, scope: Scope, more: Mapping[str, Row] | None = None) -> Row:
         known = scope.vectors if more is None else more
         terms = [(self.index(c, scope.step), known[name]) for c, name in linear]
-        if len(terms) == 1 and terms[0][0] == ONE:
-            return terms[0][1]
         position = sum(self._residues[c] * row.position for c, row in terms) % PRIME
+        terms = [term for term in terms if term[1] is not _MINIMISER]
+        if len(terms) == 1 and terms[0][0] == ONE:
+            return terms[0][1]._replace(position=position)
         if not (present := [(c, row.number) for c, row in terms if row.number >= 0]):
             return NOTHING._replace(position=position)
         self.rows.append(present)
@@ -157,12 +184,8 @@ class Run:
             if oracle.kind == "image":
                 self._note_echo(oracle, self._image(oracle, given, scope), scope)
                 continue
-            if self._is_strict and given.position != (oracle.kind != "inverse"):
-                raise InputError(
-                    f"{where}, the argument of {oracle.function} depends on where the origin is, "
-                    "so the method has no bound. See that the weights on its points sum to "
-                    "exactly 1, in the steps and in the start."
-                )
+            if self._is_strict and given.position:
+                raise _depends_on_origin(f"{where}, the argument of {oracle.function}")
             sample = scope.samples[oracle.name] = self._sample(oracle, given, scope, time)
             self._note_echo(oracle, sample, scope)
             sample.is_member |= oracle.kind != "reading"
@@ -170,8 +193,8 @@ class Run:
                 sample.is_call = True
                 self.calls.append((oracle.function, sample))
             rows = sample.y, sample.u, sample.w
-            for (name, _), row, is_y in zip(oracle.results, rows, (1, 0, 0), strict=True):
-                scope.vectors[name] = row._replace(position=is_y)
+            for (name, _), row in zip(oracle.results, rows, strict=True):
+                scope.vectors[name] = row
             scope.new[oracle.name] = sample.y if oracle.kind == "inverse" else sample.w
 
     def _image(self, oracle: Oracle, given: Row, scope: Scope) -> Sample:
@@ -192,11 +215,9 @@ class Run:
         if oracle.guess is not None and given.number >= 0:
             guess.append((self.index(oracle.guess, scope.step), given.number))
         new = self.basis_vector(time, guess)
-        for name, coefficient in self.recipe.adrift:
-            if name == oracle.name:
-                if self.recipe.is_relative:
-                    new = self._sum(new, coefficient, self.x0, scope)
-                new = new._replace(position=self._residues[self.index(coefficient, scope.step)])
+        for name, share in self.recipe.free_vectors:
+            if name == oracle.name and self.recipe.is_relative:
+                new = self._sum(new, share, self.x0, scope)
         earlier = self.samples.get(oracle.function)
         if self.recipe.is_relative and earlier and oracle.guess is not None:
             new = self._sum(new, ONE, earlier[-1].w, scope)
@@ -211,11 +232,9 @@ class Run:
     def _sample(self, oracle: Oracle, given: Row, scope: Scope, time: int) -> Sample:
         """An earlier sample, if the oracle must give the same answer again. Otherwise a new one."""
         name, function = oracle.function, self.recipe.functions[oracle.function]
-        if oracle.kind not in ("prox", "inverse"):
-            same = self._at.get((name, given.fingerprint))
-            if same and (function.is_single_valued or oracle.kind != "gradient"):
-                self._coincide(same.y, given)
-                return same
+        if oracle.may_repeat and (same := self._at.get((name, given.fingerprint))):
+            self._coincide(same.y, given)
+            return same
 
         self._answer(oracle, given, scope, time)
         y, u, w = (scope.vectors[each] for each, _ in oracle.results)
@@ -231,3 +250,10 @@ class Run:
     def _coincide(self, a: Row, b: Row) -> None:
         if a.number != b.number:
             self.coincidences.append((a.number, b.number))
+
+
+def _depends_on_origin(what: str) -> InputError:
+    return InputError(
+        f"{what} depends on where the origin is, so the method has no bound. See that the weights "
+        "on its points sum to exactly 1, in the steps and in the start, where 0 is no point."
+    )

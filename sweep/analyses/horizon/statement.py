@@ -3,7 +3,8 @@
 A step acts on the vectors themselves, and nothing is assumed of where it rests. Each state is
 written as its value at rest plus a deviation, which is only a change of variables. For a method
 that does rest, the gradients at the minimiser then cancel. For the others they join the basis.
-With linear maps, the minimiser and its images under them are treated in the same way.
+With linear maps, the minimiser and its images under them are treated in the same way. Without, a
+run refuses whatever the minimiser does not cancel from.
 """
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -12,18 +13,30 @@ from sympy import cancel
 
 from sweep.analyses.horizon import readings
 from sweep.analyses.horizon.coefficients import Coefficients
-from sweep.analyses.horizon.functions import function_of, gain_of, given_of, height_of
-from sweep.analyses.horizon.noises import unrelated
-from sweep.analyses.horizon.recipe import GIVEN, NEW, START, Linear, Oracle, Reading, Recipe
-from sweep.analyses.symbolic import root
+from sweep.analyses.horizon.functions import UNIT, function_of
+from sweep.analyses.horizon.recipe import (
+    GIVEN,
+    ITERATE,
+    NEW,
+    PREVIOUS,
+    START,
+    Linear,
+    Oracle,
+    Reading,
+    Recipe,
+)
 from sweep.errors import InputError
+from sweep.facts import noises
+from sweep.facts.repeats import may_repeat
+from sweep.facts.samples import gain_of, gradient_of, height_of, sample_of
 from sweep.language.blocks import indicators
-from sweep.language.expressions import Form, Vector, basis_vector, square
-from sweep.language.fixed_points import MINIMISER, optimal_gradients, solution_of
+from sweep.language.expressions import Form, Vector, basis_vector
+from sweep.language.fixed_points import optimal_gradients, solution_of
 from sweep.language.goals import Goal
-from sweep.language.inputs import AdditiveNoise, Call, Disturbance, Input, Noise, ProxThrough
+from sweep.language.inputs import AdditiveNoise, Call, Disturbance, Input, ProxThrough
 from sweep.language.relations import letter_of
 from sweep.language.scalars import Scalar, exact
+from sweep.language.system import MINIMISER
 
 _ZERO = Vector({})
 
@@ -47,7 +60,7 @@ class _Statement:
                 dict.fromkeys(self.gradients, _ZERO),
                 dict.fromkeys(self._origin, _ZERO),
             )
-        self._origin[MINIMISER] = _ZERO
+        self._origin[MINIMISER] = minimiser = basis_vector(MINIMISER)
         if self.system.relations:
             words = (word for each in goal.rest.values() for word in each.coefficients)
             self._origin |= {word: basis_vector(word) for word in words}
@@ -55,25 +68,32 @@ class _Statement:
 
         # Each name of the method, and its deviation from rest, in the names of the recipe.
         (x0,) = goal.start.states
-        self.absolute = {**self._origin, x0: basis_vector(START) + self._origin[MINIMISER]}
-        self.deviation = {x0: basis_vector(START)}
+        points = {x0: basis_vector(START), **{k: basis_vector(k) for k in (ITERATE, PREVIOUS)}}
+        self.absolute = self._origin | {name: each + minimiser for name, each in points.items()}
+        self.deviation = points | {readings.SQUARED: basis_vector(readings.SQUARED)}
         self.heights: dict[str, Form] = {}
         self._offsets = {}
         for name in self.system.states:
             rest = goal.rest[name].at(self._origin)
-            offset = _ZERO if any(map(self.book.varies, rest.coefficients.values())) else rest
+            offset = self._steady_part(rest)
             self._offsets[name], self.absolute[name] = offset, basis_vector(name) + offset
             self.deviation[name] = self.absolute[name] - rest
+
+    def _steady_part(self, rest: Vector) -> Vector:
+        """What a state is kept as a deviation from. It must not follow a schedule."""
+        position = _ZERO if self.system.relations else basis_vector(MINIMISER) * _share(rest)
+        parts = position, rest - position
+        return Vector.total(
+            p for p in parts if not any(map(self.book.varies, p.coefficients.values()))
+        )
 
     def recipe(self, tilted: bool) -> Recipe:
         goal, system, book = self.goal, self.system, self.book
         opening = [self.oracle(each) for each in goal.start.inputs]
-        start, adrift = self._start()
-        for name in readings.sets_of_start(goal):
-            x0 = basis_vector(goal.start.states[0])
-            opening.append(
-                self.oracle(Call(f"x0 in {name}", f"normal of {name}", name, x0, None), "member")
-            )
+        start = self._states(each.at(self.absolute) for each in goal.start.updates)
+        for name in goal.starting_sets:
+            inside = Call(f"x0 in {name}", f"normal of {name}", name, goal.x0, None)
+            opening.append(self.oracle(inside, "member"))
         oracles = tuple(self._step())
         updates = self._states(each.at(self.absolute) for each in system.updates)
         constraints = tuple(
@@ -92,7 +112,7 @@ class _Statement:
             for each in system.constraints
         )
 
-        iterate = self.reading(oracles, readings.iterate(system, basis_vector(MINIMISER)), "")
+        iterate = self.reading(oracles, readings.iterate(system), "")
         measure = self.reading(
             oracles, readings.measure(goal), "the measure, as the value that is bounded"
         )
@@ -127,33 +147,35 @@ class _Statement:
             for term in t.products
             for n in term[1:]
         }
+        if not seen.isdisjoint((ITERATE, PREVIOUS)):
+            seen |= iterate.uses
+        if not system.relations:
+            seen.discard(MINIMISER)
         is_tilted = tilted or any(bounded) or not seen.isdisjoint(self._origin)
         gradients = {name for g in self.gradients.values() for name in g.coefficients}
         functions = {
             name: function_of(
-                book, name, kind, self.gradients[name] if is_tilted or not gradients else None
+                book, system, name, self.gradients[name] if is_tilted or not gradients else None
             )
-            for name, kind in system.classes.items()
+            for name in system.classes
         }
         functions |= {
-            each.adjoint: each._replace(linearity=None, adjoint="", legend="")
+            each.adjoint: each._replace(linearity=None, givens=(), adjoint="", legend="")
             for each in functions.values()
             if each.adjoint
         }
         gradients = (gradients if is_tilted else set()) | seen.intersection(self._origin)
         at_rest = tuple(self._images_at_rest(gradients)) if system.relations else ()
-        givens = [
-            template
-            for name, kind in system.classes.items()
-            for template in given_of(book, name, kind, self.gradients[name])
-        ]
-        if changing := book.scheduled_for([functions, givens]):
+        if changing := book.scheduled_for(functions):
             raise InputError(
                 f"{changing[0]} is a constant of a class, so it cannot follow a schedule. "
                 "Move it to [axes]."
             )
         is_whole = any(not each.function for each in measure.needs)
-        late = book.scheduled_for([measure, floor, iterate, constraints * is_whole])
+        at_last = () if measure.is_after_step else (measure, constraints if is_whole else ())
+        late = book.scheduled_for([at_last, floor, iterate])
+        free = (each.name for each in goal.start.inputs if isinstance(each, Disturbance))
+        free_vectors = tuple((name, book.index(_share(goal.rest[name]))) for name in free)
         offsets = tuple((name, self.linear(each)) for name, each in self._offsets.items())
         blocks = tuple(map(book.index, indicators(system.blocks)))
         return Recipe(
@@ -164,11 +186,10 @@ class _Statement:
             varies=book.variations(),
             gradients=tuple(sorted(gradients)),
             functions=functions,
-            givens=tuple(givens),
             opening=tuple(opening),
             start=start,
             offsets=offsets,
-            adrift=adrift,
+            free_vectors=free_vectors,
             oracles=oracles,
             updates=updates,
             constraints=constraints,
@@ -214,16 +235,6 @@ class _Statement:
                 stated.append((oracle.function, oracle.argument))
                 yield oracle
 
-    def _start(self) -> tuple[tuple[tuple[str, Linear], ...], tuple[tuple[str, int], ...]]:
-        free = {each.name for each in self.goal.start.inputs if isinstance(each, Disturbance)}
-        states, adrift = [], []
-        for name, given in zip(self.system.states, self.goal.start.updates, strict=True):
-            states.append(given.at(self.absolute))
-            if len(given.coefficients) == 1 and (vector := next(iter(given.coefficients))) in free:
-                states[-1] += self.goal.rest[name].at(self._origin)
-                adrift.append((vector, self.book.index(self.goal.rest[name].row([MINIMISER])[0])))
-        return self._states(states), tuple(adrift)
-
     def _states(self, vectors: Iterable[Vector]) -> tuple[tuple[str, Linear], ...]:
         pairs = zip(self.system.states, vectors, strict=True)
         return tuple((name, self.linear(vector - self._offsets[name])) for name, vector in pairs)
@@ -247,11 +258,10 @@ class _Statement:
         self.absolute[name] = basis_vector(name) + self.goal.rest[name].at(self._origin)
         if isinstance(each, Disturbance):
             return Oracle("disturbance", name, (), ((name, self.linear(new)),))
-        # A relative noise is scaled to its gradient, so that a variance of 0 is like any other.
         of = None if isinstance(each, AdditiveNoise) else self.absolute[each.of]
-        size: Scalar = root(each.variance) if isinstance(each, Noise) else 1
-        unit = f"{name} scaled"
-        limit = (exact(1) if of is None else square(of)) - square(basis_vector(unit))
+        size, unit = noises.size_of(each), f"{name} scaled"
+        limit = noises.room_of(basis_vector(unit), of)
+        apart = noises.unaffected(self.system, each) if each in self.system.inputs else ()
         return Oracle(
             "noise",
             name,
@@ -259,13 +269,13 @@ class _Statement:
             ((unit, self.linear(new)), (name, self.linear(new * size))),
             guess=None if of is None else self.book.index(1),
             limit=self.book.template(limit, f"the mean square of {name} is within its limit"),
-            unrelated=unrelated(each, self.system.inputs) if each in self.system.inputs else (),
+            unrelated=tuple(other.name for other in self.system.inputs if other.name in apart),
         )
 
     def _call(self, call: Call, role: str | None) -> Oracle:
         kind, optimal = self.system.classes[call.function], self.gradients[call.function]
-        given, new, gain, t = basis_vector(GIVEN), basis_vector(NEW), gain_of(kind), call.step or 0
-        centre = _ZERO
+        given, new, centre = map(basis_vector, (GIVEN, NEW, MINIMISER))
+        gain, t = gain_of(kind, UNIT), call.step or 0
         if self.system.relations and role != "member":
             centre, optimal = self.goal.rest[call.point], self.goal.rest[call.gradient]
         elif self.system.relations:
@@ -279,7 +289,7 @@ class _Statement:
             y, u, w = new, given, (given - new * kind.shift) / gain
         elif call.minimised is not None:
             y, w = kind.at_block_minimum(call.minimised, given, new)
-            u = basis_vector(point) * kind.shift + w * gain
+            u = gradient_of(kind, basis_vector(point), w, UNIT)
         elif is_confined:
             # Far from a bounded set, or from the start, the normal grows and the point stays.
             y, u = new, (given - new) / t
@@ -290,11 +300,12 @@ class _Statement:
         else:
             w = new
             y = (given - w * (t * gain)) / (1 + t * kind.shift)
-            u = basis_vector(point) * kind.shift + w * gain
+            u = gradient_of(kind, basis_vector(point), w, UNIT)
         self.deviation |= {point: basis_vector(point), gradient: basis_vector(gradient)}
         self.absolute |= {point: basis_vector(point) + centre}
         self.absolute |= {gradient: basis_vector(gradient) + optimal}
-        self.heights[call.name] = height_of(kind, basis_vector(point), basis_vector(own), call.name)
+        sample = sample_of(kind, basis_vector(point), basis_vector(own), call.name)
+        self.heights[call.name] = height_of(kind, sample, UNIT)
         self._echoed[call.echo or ""] = call.name
 
         guess = None
@@ -313,11 +324,11 @@ class _Statement:
             guess,
             letter_of(call.function, call.adjoint),
             echo_of=self._echoed.get(gradient, ""),
+            # A run looks samples up by their points, so it finds none for a prox.
+            may_repeat=call.step is None and may_repeat(self.system, call, role is not None),
         )
 
     def reading(self, step: Sequence[Oracle], written: readings.Written, text: str) -> Reading:
-        self.absolute |= (own := {name: basis_vector(name) for name in readings.OWN})
-        self.deviation |= own
         oracles = tuple(self.oracle(call, "reading") for call in written.calls)
         definitions = tuple(
             (name, self.linear(v.at(self.absolute))) for name, v in written.vectors.items()
@@ -346,4 +357,10 @@ class _Statement:
             definitions,
             template,
             frozenset(uses - {n for n, _ in definitions}),
+            written.is_after_step,
         )
+
+
+def _share(rest: Vector) -> Scalar:
+    """Of the minimiser in it."""
+    return rest.coefficients.get(MINIMISER, 0)

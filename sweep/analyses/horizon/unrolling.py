@@ -33,8 +33,9 @@ class Unrolled:
         for reading, at in ((recipe.initial, run.initial), (recipe.floor, run.floor)):
             if reading and at:
                 self._state(reading.template, at)
-        for template in recipe.givens:
-            self._state(template, run.opening)
+        for function in recipe.functions.values():
+            for template in function.givens:
+                self._state(template, run.opening)
         for name, function in recipe.functions.items():
             self._interpolate(function, run.samples[name])
             if function.linearity:

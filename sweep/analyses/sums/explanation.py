@@ -9,9 +9,9 @@ from sweep.analyses.evidence import Line, Paragraph, Words, rounded
 from sweep.analyses.family import Floats, Points
 from sweep.analyses.interpolation import changes_of_variables, fact_lines, matrix_lines
 from sweep.analyses.multipliers import Weighted
-from sweep.analyses.sums.runs import Run
 from sweep.analyses.sums.theorems import PROOFS, Proof, Requirement
-from sweep.analyses.windows import stamp
+from sweep.facts.inequalities import stamp
+from sweep.facts.runs import Run
 from sweep.language.expressions import Matrix, basis_vector
 from sweep.language.goals import goal_of
 from sweep.language.scalars import exact

@@ -1,16 +1,41 @@
 """A sum's own value on quadratics, as circuits. `analyses.quadratics` evaluates them."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from sympy import Symbol
 
 from sweep.analyses.family import Response
 from sweep.analyses.sums import readings
-from sweep.analyses.sums.runs import LinearRun
 from sweep.analyses.symbolic import Workbook
-from sweep.analyses.windows import stamp
-from sweep.language.expressions import Form, Vector
+from sweep.facts.inequalities import stamp
+from sweep.facts.repeats import Shortened
+from sweep.facts.runs import Run
+from sweep.language.expressions import Form, Vector, basis_vector, square
 from sweep.language.goals import Goal
+from sweep.language.inputs import AdditiveNoise, Call, Input
 from sweep.language.scalars import Scalar
 from sweep.language.system import System
+
+
+class _LinearRun(Run):
+    """Each function is a quadratic, and every noise and disturbance is zero unless additive."""
+
+    def __init__(
+        self, system: System, book: Workbook, slopes: Mapping[str, Scalar], start: System | None
+    ) -> None:
+        self._slopes = slopes
+        origin = [basis_vector(stamp(name, 0)) for name in (start or system).states]
+        super().__init__(Shortened(system), 2, book, origin, start)
+
+    def _taken(self, each: Input, given: Vector, step: int) -> Any:
+        if isinstance(each, Call):
+            y = given / (1 + (each.step or 0) * self._slopes[each.function])
+            return y, y * self._slopes[each.function]
+        return self.channel(each, step) * int(isinstance(each, AdditiveNoise))
+
+    def value(self, call: Call, step: int) -> Form:
+        return Form.total([square(self.known[step][call.point]) * self._slopes[call.function] / 2])
 
 
 def response_of(
@@ -24,16 +49,16 @@ def response_of(
     if not is_scalar or (system.constraints and start is None):
         return None
     slopes = {name: Symbol(f"slope {name}") for name in system.classes}
-    run = LinearRun(system, book, slopes, None)
+    run = _LinearRun(system, book, slopes, None)
     states = [stamp(name, 0) for name in system.states]
     updated = [run.known[1][name] for name in system.states]
-    measure = readings.measure_on(run, goal)
+    measure = run.measure(goal.measure, 1 if start is None else readings.first_step(goal))
     if start is None:
         sources, fed, divisor = [stamp(n.name, 0) for n in system.additive_noises], updated, 1
         drawn = [stamp(n.name, step) for n in system.additive_noises for step in (0, 1)]
         direct = _trace(measure, drawn)
     else:
-        first = LinearRun(system, book, slopes, start)
+        first = _LinearRun(system, book, slopes, start)
         sources, fed = [stamp(start.states[0], 0)], [first.known[0][k] for k in system.states]
         direct, divisor = 0, _trace(readings.initial_on(first, goal), sources)
 

@@ -11,18 +11,18 @@ from math import prod
 from sympy import Matrix as SymbolicMatrix
 from sympy import cancel
 
-from sweep.analyses.sums.runs import Run
 from sweep.analyses.symbolic import Workbook
-from sweep.analyses.windows import gain_of
+from sweep.facts.runs import UNIT, Run
+from sweep.facts.samples import gain_of
 from sweep.language import map_problems
 from sweep.language.blocks import by_block
 from sweep.language.expressions import Constraint, Form, Matrix, Vector, basis_vector
-from sweep.language.fixed_points import MINIMISER, optimal_gradient, solution_of
+from sweep.language.fixed_points import optimal_gradient, solution_of
 from sweep.language.goals import Goal
 from sweep.language.inputs import Call, Input
 from sweep.language.relations import parts_of
 from sweep.language.scalars import Scalar, exact
-from sweep.language.system import System
+from sweep.language.system import MINIMISER, System
 
 
 def other_solutions(goal: Goal, run: Run, last: int) -> Matrix:
@@ -36,11 +36,11 @@ def other_solutions(goal: Goal, run: Run, last: int) -> Matrix:
                 return _moved(rest[each.name], moves)
             kind = system.classes[each.function]
             y, u = (_moved(rest[name], moves) for name in (each.point, each.gradient))
-            return cancel((u - kind.shift * y) / gain_of(kind))
+            return cancel((u - kind.shift * y) / gain_of(kind, UNIT))
 
         inputs = [each for _, each in run.inputs(0, last)]
         of_sum = (
-            exact(gradients[each.function]) / gain_of(system.classes[each.function])
+            exact(gradients[each.function]) / gain_of(system.classes[each.function], UNIT)
             if isinstance(each, Call) and each.function in gradients
             else 0
             for each in inputs

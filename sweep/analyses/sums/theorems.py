@@ -17,7 +17,6 @@ from typing import NamedTuple
 from sweep.analyses import interpolation, linear_rates
 from sweep.analyses.emptiness import emptiness_tests
 from sweep.analyses.faces import Face, reduced
-from sweep.analyses.facts import orthogonalities, too_large
 from sweep.analyses.family import Family
 from sweep.analyses.loops import loop_of
 from sweep.analyses.multipliers import (
@@ -29,14 +28,15 @@ from sweep.analyses.multipliers import (
     weights_of,
 )
 from sweep.analyses.parts import parts_of, unknown_matrix
-from sweep.analyses.repeats import Shortened, without_repeats
 from sweep.analyses.sums import readings
 from sweep.analyses.sums.readings import has_constant
 from sweep.analyses.sums.responses import response_of
-from sweep.analyses.sums.runs import Run
 from sweep.analyses.sums.solutions import other_solutions, seen_by
 from sweep.analyses.symbolic import Inequality, L, Workbook, diagonal, m, rho2
+from sweep.analyses.windows import spaces_in, too_large
 from sweep.errors import InputError
+from sweep.facts.repeats import Shortened, without_repeats
+from sweep.facts.runs import Run, unroll
 from sweep.language.expressions import Form, Matrix, quadratic
 from sweep.language.goals import Goal
 from sweep.language.inputs import Call
@@ -55,26 +55,26 @@ class Requirement(NamedTuple):
 
 def sublinear(goal: Goal, history: int) -> "Proof":
     proof = Proof(goal, history)
-    proof.require_decrease(Form({}))
+    proof.require_decrease(Form({}), readings.first_step(goal))
     proof.require_start(readings.start_of(goal, proof.system))
     return proof
 
 
 def noise_floor(goal: Goal, history: int) -> "Proof":
     proof = Proof(goal, history)
-    proof.require_decrease(Form({(): proof.s}))
+    proof.require_decrease(Form({(): proof.s}), 1)  # a long-run mean may skip a step
     return proof
 
 
 PROOFS = {"sublinear": sublinear, "noise_floor": noise_floor}
 
 
-def rate_without_noise(system: System, history: int) -> Family | None:
+def rate_without_noise(system: System, history: int, old_format: int | None) -> Family | None:
     """Of a method as the linear rates read it, unless it can have none."""
     quiet = without_redundancy(system.without_additive_noise())
     if linear_rates.objection(quiet) or interpolation.objection(quiet, history):
         return None
-    return interpolation.family(quiet, history)
+    return interpolation.family(quiet, history, old_format)
 
 
 class Proof:
@@ -90,11 +90,11 @@ class Proof:
         self._start: System | None = None
         self._like_s: set[int] = set()  # the blocks that grow with the bound
         self._readings = [each for each in goal.measure.inputs if isinstance(each, Call)]
-        self._run = run = Run(system, book, history + 2, self._readings)
+        self._run = run = unroll(system, history + 2, coefficients=book, readings=self._readings)
         self._inputs = run.inputs(0, history)
         self._small = m / L if "m" in system.symbols else 1  # a squared gradient, beside a state
         self.s, self.a = book.unknown(), book.unknown()
-        self.Q, unknowns = unknown_matrix(book, run.spaces(history), system.blocks)
+        self.Q, unknowns = unknown_matrix(book, spaces_in(run, history), system.blocks)
         # A fact with a constant would allow a constant V, and no dual solution would be strict.
         self.in_lyapunov = [
             (fact, book.symmetric_unknown(len(stated.matrix)))
@@ -113,16 +113,20 @@ class Proof:
             *self._signs(self.in_lyapunov, run, history, solutions),
         ]
 
-    def require_decrease(self, allowance: Form) -> None:
+    def require_decrease(self, allowance: Form, step: int) -> None:
+        """With the measure in the names of that step of the run."""
         run, last = self._run, self._history + 1
         fall = self._lyapunov(run, 0) - self._lyapunov(run, 1) + allowance
-        form = fall - readings.measure_on(run, self._goal) * self.a
+        form = fall - run.measure(self._goal.measure, step) * self.a
         left = self._require(form, run, last, other_solutions(self._goal, run, last))
         self._parts |= {"mu": left.unknown_weights, "nu": list(left.free)}
 
     def require_start(self, start: System) -> None:
         last = max(self._history, int(self._goal.initial.name == "residual"))
-        self._start, run = start, Run(self.system, self.book, last + 1, self._readings, start)
+        self._start = start
+        run = unroll(
+            self.system, last + 1, start=start, coefficients=self.book, readings=self._readings
+        )
         form = readings.initial_on(run, self._goal) * self.s - self._lyapunov(run, 0)
         before = len(self._inequalities)
         left = self._require(form, run, last, ())
@@ -137,7 +141,7 @@ class Proof:
 
     def _require(self, form: Form, run: Run, last: int, directions: Matrix) -> Remainder:
         """That a form is never negative, given the facts of a run."""
-        zeros, basis = orthogonalities(run, last), run.basis(last)
+        zeros, basis = run.orthogonalities(last), run.basis(last)
         left = remainder_of(form, run.facts(last), zeros, run, self.book)
         assert all(set(key) <= set(basis) for key in left.form.coefficients)
         whole = Inequality(left.form.matrix(basis), self._sizes(run, last), directions=directions)
@@ -201,7 +205,7 @@ class Proof:
 
 
 def _unbounded(goal: Goal, *, has_start: bool) -> str:
-    measure, initial = (each.name or each.form for each in (goal.measure, goal.initial))
+    measure, initial = (each.name or each.text for each in (goal.measure, goal.initial))
     others = [f'"{k}"' for k in ("function_gap", "gradient_norm", "residual") if k != measure]
     return (
         f"no Lyapunov function gives {goal.system.name} such a bound on {measure}, for any values "

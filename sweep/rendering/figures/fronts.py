@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from sweep import names
 from sweep.analyses.family import Floats
-from sweep.rendering.figures.style import label, plain
+from sweep.rendering.figures.style import iterations_label, label, plain
 from sweep.rendering.views import View
 from sweep.store.fronts import front_of
 
@@ -55,7 +55,7 @@ def _problems(view: View, dims: Sequence[str]) -> Iterator[tuple[list[str], View
 def draw_fronts(
     axes: Axes, view: View, fronts: Sequence[tuple[str, Floats]], accuracy: float | None
 ) -> None:
-    """With an `accuracy`, the iterations that reach it stand for the rate."""
+    """With an `accuracy`, the iterations that gain it in the long run stand for the rate."""
     for name, (rate, bound) in fronts:
         x = rate if accuracy is None else np.maximum(np.log(accuracy) / np.log(rate), 1)
         # A slower method may be asked for and a faster one used, so the front is a staircase.
@@ -66,7 +66,7 @@ def draw_fronts(
     rate_name = f"{description.traded_rate.label}, ρ"
     axes.set(
         xscale="linear" if accuracy is None else "log",
-        xlabel=rate_name if accuracy is None else f"iterations to accuracy {accuracy:g}",
+        xlabel=rate_name if accuracy is None else iterations_label(accuracy),
         yscale="log",
         ylabel="least certified noise floor",
     )

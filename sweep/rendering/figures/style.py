@@ -36,6 +36,11 @@ def label(name: str) -> str:
     return plain(symbol(name))
 
 
+def iterations_label(accuracy: float) -> str:
+    """A rate says nothing of the constant before it, so this is no count from the start."""
+    return f"iterations to gain {accuracy:g}, in the long run"
+
+
 @dataclass(frozen=True)
 class Measure:
     """The minimised column, or the iterations in which a rate gains the factor `accuracy`."""
@@ -63,7 +68,7 @@ class Measure:
     @property
     def name(self) -> str:
         if self.accuracy is not None:
-            return f"iterations to accuracy {self.accuracy:g}"
+            return iterations_label(self.accuracy)
         return plain(" ".join(dict.fromkeys([self.description.noun, self.description.symbol])))
 
     @property
@@ -79,7 +84,7 @@ class Measure:
 
     def text(self, stored: float) -> str:
         if self.accuracy is not None:
-            return f"{ceil(self(stored)):,} iterations"
+            return f"{ceil(self(stored)):,} iterations in the long run"
         return (
             f"{plain(self.description.symbol)} = {value_text(self.description.objective, stored)}"
         )

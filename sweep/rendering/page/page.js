@@ -77,7 +77,7 @@
   const hover = (x, y, what) =>
     `${plain(x.symbol)} = %{x:.10~g}<br>${y ? `${plain(y.symbol)} = %{y:.10~g}<br>` : ""}${what}<extra></extra>`;
   const described = (cell) =>
-    `${plain(data.symbol)} = ${stored[cell]}` + (measure.value ? `<br>${Math.ceil(shown(cell))} iterations` : "");
+    `${plain(data.symbol)} = ${stored[cell]}` + (measure.value ? `<br>${Math.ceil(shown(cell))} iterations in the long run` : "");
 
   function curve(x, cells) {
     const mode = cells.length < 60 ? "lines+markers" : "lines";

@@ -73,13 +73,18 @@ def begin(facts: Facts, sizes: Floats, at: Iterate, grain: Floats) -> float:
     for j in range(len(sizes)):
         at.G[j, j] = sizes[j] ** 2
     # A value is as large as the smallest fact that has it. The objective's come from the others.
+    # The measure's own facts do not count for those, as their other terms may be as small as m.
+    is_measure = np.zeros(len(scales), dtype=np.bool_)
+    for k in range(len(E)):
+        for i in range(len(scales)):
+            is_measure[i] |= facts.c[k] > 0 and E[k, i] != 0
     for is_objective in (False, True):
         appraise(facts, at.G, grain, scales)
         for k in range(len(E)):
             if (facts.c[k] > 0) == is_objective:
                 least = np.inf
                 for i in range(len(scales)):
-                    if E[k, i] and scales[i]:
+                    if E[k, i] and scales[i] and is_measure[i] == is_objective:
                         least = min(least, scales[i] / abs(E[k, i]))
                 grain[k] = least if least < np.inf else 0.0 if is_objective else 1.0
     size = dot(facts.c, grain)

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 from written import rates, table
 
-from sweep.analyses.causes import unaffected
+from sweep.facts.noises import unaffected
 from sweep.language.tables import method_from
 
 NOISY, DISTURBED = "n = noisy_grad(f, x, s)", "e = disturbance()"

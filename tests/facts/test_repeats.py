@@ -5,7 +5,7 @@ from written import MONOTONE, solved, table
 
 import sweep
 from sweep.analyses.catalogue import family_of
-from sweep.analyses.repeats import without_repeats
+from sweep.facts.repeats import without_repeats
 from sweep.language.tables import method_from
 
 INCLUSION = MONOTONE | {"B": {"class": "strongly_monotone", "m": 1}}

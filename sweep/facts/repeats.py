@@ -73,8 +73,7 @@ def _repeats(
         if not isinstance(each, Call):
             return new
         for step, call, y, u in samples if has_one_answer(system, each) else ():
-            apart = y + u * (each.step or 0) - anchor
-            if is_same_oracle(call, each) and not apart.mapped(simplify).coefficients:
+            if answers(call, y, u, each, anchor, lambda v: not v.mapped(simplify).coefficients):
                 steps[now][each.gradient] = call.gradient, now - step
                 return y, u
         samples.append((now, each, *open_answer(each, anchor, new)))
@@ -87,8 +86,28 @@ def _repeats(
     return steps
 
 
-def is_same_oracle(a: Call, b: Call) -> bool:
-    return (a.function, a.adjoint) == (b.function, b.adjoint)
+def answers(
+    earlier: Call,
+    y: Vector,
+    u: Vector,
+    call: Call,
+    anchor: Vector,
+    is_zero: Callable[[Vector], bool],
+) -> bool:
+    """Whether the sample (y, u) of an earlier call is an answer to this one."""
+    is_same_oracle = (earlier.function, earlier.adjoint) == (call.function, call.adjoint)
+    return is_same_oracle and is_zero(y + u * (call.step or 0) - anchor)
+
+
+def may_repeat(system: System, call: Call, is_reading: bool) -> bool:
+    """Whether an earlier sample that answers a call may stand for it.
+
+    The method gets any answer that the oracle could give. A measure takes the one that the method
+    has had, and its claim says so.
+    """
+    if call.inverse or call.minimised is not None:
+        return False
+    return is_reading or has_one_answer(system, call)
 
 
 def has_one_answer(system: System, call: Call) -> bool:

@@ -1,0 +1,57 @@
+"""All that its class says of a function's samples. Analyses only choose the samples."""
+
+# A scalar is untyped, and so is its product with a form.
+# mypy: disable-error-code="no-any-return"
+
+from dataclasses import dataclass, replace
+
+from sweep.facts.samples import OPTIMUM
+from sweep.language.classes import Inequality, Sample, SampleInequality
+from sweep.language.expressions import Form, Vector, inner, square
+from sweep.language.system import System
+
+
+@dataclass(frozen=True)
+class ClassFacts:
+    """Each is never negative. Samples are deviations from the minimiser, which is `OPTIMUM`."""
+
+    with_optimum: tuple[Inequality, ...]  # of a sample and the minimiser
+    pairs: tuple[Inequality, ...]  # of two samples
+    is_ordered: bool  # so that those are also stated with the two swapped
+    at_minimum: tuple[SampleInequality, ...]  # as no point lies below the minimiser
+    spans: tuple[Inequality, ...]  # of two points of its domain, in either order
+    # These need the function's gradient at the minimiser.
+    limits: tuple[SampleInequality, ...] = ()
+    zeros: tuple[SampleInequality, ...] = ()  # are zero at each point of its domain
+    givens: tuple[Form, ...] = ()  # about that gradient itself
+
+
+def class_facts(system: System, function: str, gradient: Vector | None = None) -> ClassFacts:
+    """`gradient` is that at the minimiser. Without it, the facts that need it are left out."""
+    kind = system.classes[function]
+    facts = ClassFacts(
+        with_optimum=kind.inequalities,
+        pairs=() if kind.only_with_optimum else kind.inequalities,
+        is_ordered=kind.has_values,
+        at_minimum=system.facts_at_minimum,
+        spans=kind.pair_bounds,
+    )
+    if gradient is None:
+        return facts
+
+    def itself(deviation: Sample) -> Sample:
+        y, w, phi, _ = deviation
+        return Sample(y, w + gradient, phi + inner(gradient, y))
+
+    def of_deviation(limit: SampleInequality) -> SampleInequality:
+        return lambda deviation: limit(itself(deviation))
+
+    givens = [limit(itself(OPTIMUM)) for limit in kind.sample_bounds]
+    if kind.optimal_gradient is not None:
+        givens.append(kind.optimal_gradient**2 - square(gradient))
+    return replace(
+        facts,
+        limits=tuple(map(of_deviation, kind.sample_bounds)),
+        zeros=(of_deviation(lambda sample: sample.phi),) if kind.is_indicator else (),
+        givens=tuple(givens) if gradient.coefficients else (),
+    )

@@ -1,0 +1,140 @@
+"""All that the classes, the noises and the constraints say of the steps of a run."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from sweep.facts.class_facts import ClassFacts, class_facts
+from sweep.facts.noises import room_of
+from sweep.facts.repeats import Shortened
+from sweep.language.classes import Inequality
+from sweep.language.expressions import Constraint, basis_vector
+from sweep.language.inputs import AdditiveNoise, Call, Input, Noise, ProxThrough
+from sweep.language.linearity import Linearity, Role
+
+if TYPE_CHECKING:
+    from sweep.facts.runs import Run
+
+Place: TypeAlias = (
+    tuple[int, Call | ProxThrough] | None
+)  # a step and a sample in it, or the optimum
+Inputs: TypeAlias = Sequence[tuple[int, Input]]  # each with its step
+
+
+@dataclass(frozen=True)
+class Fact:
+    """A constraint on some steps, which `at` states from any first step."""
+
+    label: str  # for people. No two facts of a run have the same
+    at: Callable[[Run, int], Constraint]
+    first: int  # the earliest step that it involves
+    cancels: tuple[int, Call] | None = None  # the function value that its multiplier is chosen for
+    order: int = 1  # of its matrix
+
+
+def stamp(name: str, step: int) -> str:
+    return f"{name}[k+{step}]" if step else f"{name}[k]"
+
+
+def facts_of(method: Shortened, inputs: Inputs, last: int, has_position: bool = True) -> list[Fact]:
+    """Of these inputs of the steps from 0 to `last`.
+
+    Their order is part of the format of a certificate.
+    """
+    system, found = method.system, list[Fact]()
+    for name, kind in system.classes.items():
+        places = [(k, e) for k, e in inputs if isinstance(e, Call) and e.function == name]
+        if kind.linearity:
+            solved = [(k, e) for k, e in inputs if isinstance(e, ProxThrough) and e.matrix == name]
+            found += _linearity(name, kind.linearity, [*places, *solved])
+        else:
+            found += _interpolation(name, class_facts(system, name), places, has_position)
+    for step in range(last + 1):
+        noises = (n for k, n in inputs if k == step and isinstance(n, Noise | AdditiveNoise))
+        found += [_variance(noise, step) for noise in noises]
+        for number, each in enumerate(system.constraints, 1):
+            is_seen = step < last or system.beyond.isdisjoint(each.names)
+            if (first := step - _reach(each, method)) >= 0 and is_seen:
+                label = f"constraint {number} at step {stamp('', step)[1:-1]}"
+                found.append(Fact(label, _given(each, step), first, order=len(each.matrix)))
+    return found
+
+
+def _reach(constraint: Constraint, method: Shortened) -> int:
+    """How many steps ago the oldest of its function values was taken."""
+    keys = {key for row in constraint.matrix for form in row for key in form.coefficients}
+    return max((each.delay for name, each in method.values.items() if (name,) in keys), default=0)
+
+
+def _label(function: str, what: str, *places: Place) -> str:
+    listed = ("x*" if each is None else stamp(each[1].name, each[0]) for each in places)
+    return f"{what} of {function} at {', '.join(listed)}"
+
+
+def _interpolation(
+    function: str, known: ClassFacts, places: Sequence[tuple[int, Call]], has_position: bool
+) -> Iterator[Fact]:
+    pairs: list[tuple[tuple[int, Call], Place]] = [(place, None) for place in places]
+    pairs += [(later, earlier) for earlier, later in combinations(places, 2)]
+    for i, j in pairs:
+        first, has_both = (i[0], has_position) if j is None else (j[0], True)
+        # Each value is cancelled against the optimum in step 0, and later against the function's
+        # first call.
+        cancels = known.is_ordered and (j is None if i[0] == 0 else j == places[0])
+        for n, each in enumerate(known.with_optimum if j is None else known.pairs, 1):
+            what = f"inequality {n}"
+            if known.is_ordered or has_both:
+                cancelled = i if cancels and n == 1 else None
+                yield Fact(_label(function, what, i, j), _pair(each, i, j), first, cancelled)
+            if known.is_ordered and has_both:
+                yield Fact(_label(function, what, j, i), _pair(each, j, i), first)
+
+
+def _linearity(
+    function: str,
+    linearity: Linearity[Inequality],
+    places: Sequence[tuple[int, Call | ProxThrough]],
+) -> Iterator[Fact]:
+    roles = [Role(not isinstance(e, Call) or e.adjoint, e.echo is not None) for _, e in places]
+    for pair in linearity.equations(roles):
+        i, j = (places[each] for each in pair)
+        stated = _pair(linearity.symmetry, i, j, equality=True)
+        yield Fact(_label(function, "symmetry", i, j), stated, min(i[0], j[0]))
+    for n, (entry, rows) in enumerate(linearity.matrices(roles), 1):
+        chosen = [places[each] for each in rows]
+        label, first = _label(function, f"matrix {n}", *chosen), min(step for step, _ in chosen)
+        yield Fact(label, _matrix(entry, chosen), first, order=len(rows))
+
+
+def _pair(inequality: Inequality, i: Place, j: Place, equality: bool = False) -> Any:
+    def at(run: Run, k: int) -> Constraint:
+        return replace(inequality(run.sample(i, k), run.sample(j, k)) >= 0, equality=equality)
+
+    return at
+
+
+def _matrix(entry: Inequality, places: Sequence[Place]) -> Any:
+    def at(run: Run, k: int) -> Constraint:
+        samples = [run.sample(place, k) for place in places]
+        return Constraint(tuple(tuple(entry(i, j) for j in samples) for i in samples))
+
+    return at
+
+
+def _variance(noise: Noise | AdditiveNoise, step: int) -> Fact:
+    def at(run: Run, k: int) -> Constraint:
+        gradient = run.known[step + k][noise.of] if isinstance(noise, Noise) else None
+        return room_of(basis_vector(stamp(noise.name, step + k)), gradient) >= 0
+
+    return Fact(f"the mean square of {stamp(noise.name, step)}", at, step)
+
+
+def _given(constraint: Constraint, step: int) -> Any:
+    def at(run: Run, k: int) -> Constraint:
+        known, values = run.known[step + k], run.values(step + k)
+        return constraint.mapped(lambda form: form.at(known, values))
+
+    return at

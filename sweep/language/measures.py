@@ -1,0 +1,82 @@
+"""What a measure is: an expression, or one of the named ones, which are defined here alone."""
+
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, NamedTuple
+
+from sweep.errors import InputError
+from sweep.language.classes import Class
+from sweep.language.expressions import Form, square
+from sweep.language.inputs import Input
+
+_WORDS = {
+    "distance": "the squared distance to the minimiser",
+    "gradient_norm": "the squared norm of the gradient",
+    "function_gap": "the function gap",
+    "residual": "the squared length of the last step",
+}
+MEASURES = tuple(_WORDS)
+OF_SAMPLES = "function_gap", "gradient_norm"  # they call each function
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A measure: a name, a form in the names of a step and of its own further `inputs`, or both."""
+
+    name: str | None
+    inputs: tuple[Input, ...] = ()
+    form: Form | None = None
+    text: str = ""  # of an expression
+    temporaries: tuple[str, ...] = ()  # those of a step that its text reads
+    is_after_step: bool = False  # its form gives its value after that step, and not before
+
+
+class Terms(NamedTuple):
+    """A named measure: the squares of some vectors plus some heights, as symbols or as numbers."""
+
+    squared: Sequence[Any] = ()
+    heights: Sequence[Any] = ()
+
+    def form(self) -> Form:
+        return Form.total([*map(square, self.squared), *self.heights])
+
+
+def named_measure(
+    name: str,
+    functions: Mapping[str, Class],
+    *,
+    error: Callable[[], Any],
+    moves: Callable[[], Iterable[Any]],
+    gradient: Callable[[str], Any],
+    height: Callable[[str], Any],
+) -> Terms:
+    """Of the sum of these functions, at some point. Only what it needs is asked for.
+
+    `error` is the point less the minimiser, and `moves` are the changes in the step before it. A
+    function's `gradient` there is less that at the minimiser, and its `height` is above its tangent
+    at the minimiser. Over all functions, those gradients and tangents add up to zero.
+    """
+    match name:
+        case "distance":
+            return Terms([error()])
+        case "residual":
+            return Terms(list(moves()))
+        case "gradient_norm":
+            return Terms([reduce(operator.add, map(gradient, functions))])
+    require_values(functions)
+    return Terms(heights=list(map(height, functions)))
+
+
+def require_values(functions: Mapping[str, Class]) -> None:
+    if lacking := [name for name, kind in functions.items() if not kind.has_values]:
+        raise InputError(
+            f'{lacking[0]} has no values, so there is no function_gap. Use "distance", '
+            '"gradient_norm" or "residual".'
+        )
+
+
+def words_for(measure: str) -> str:
+    """As a sentence says it. An expression stands for itself."""
+    return _WORDS.get(measure, measure)
