@@ -140,6 +140,7 @@ def bound_at(point: BoundPoint, explain: bool | str = False) -> Bound:
         aggregate=request.settings.get("aggregate"),
         status=status.name,
         meaning=status.message or description.meaning,
+        claim=request.claim.to_plain(),
         assumptions=request.claim.assumptions,
         certificate=certificate,
         explanation=explanation,

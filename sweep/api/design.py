@@ -136,6 +136,7 @@ def design(
         method=name,
         in_mean_square=bool(chosen.system.noises),
         designs=tuple(design_all(problems, replace(settings, method=name), place, progress)),
+        claim=claim.to_plain(),
         assumptions=claim.assumptions,
     )
 
@@ -153,6 +154,7 @@ def design_bounds(
         in_mean_square=bool(request.system and request.system.noises),
         designs=tuple(found),
         measure=request.settings["measure"],
+        claim=request.claim.to_plain() if request.claim else {},
         assumptions=request.claim.assumptions if request.claim else (),
     )
 

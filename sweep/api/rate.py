@@ -115,6 +115,7 @@ def rate_at(
         },
         schedule={name: tuple(each) for name, each in point.schedule.items()},
         meaning=point.claim.conclusion,
+        claim=point.claim.to_plain(),
         assumptions=point.claim.assumptions,
     )
 

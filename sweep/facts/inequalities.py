@@ -5,23 +5,29 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from sweep.facts.class_facts import ClassFacts, class_facts
 from sweep.facts.noises import room_of
 from sweep.facts.repeats import Shortened
-from sweep.language.classes import Inequality
-from sweep.language.expressions import Constraint, basis_vector
+from sweep.language.classes import Inequality, Sample
+from sweep.language.expressions import Constraint, Form, Vector, basis_vector
 from sweep.language.inputs import AdditiveNoise, Call, Input, Noise, ProxThrough
 from sweep.language.linearity import Linearity, Role
 
-if TYPE_CHECKING:
-    from sweep.facts.runs import Run
-
-Place: TypeAlias = (
-    tuple[int, Call | ProxThrough] | None
-)  # a step and a sample in it, or the optimum
+# A step and a sample in it, or the optimum.
+Place: TypeAlias = tuple[int, Call | ProxThrough] | None
 Inputs: TypeAlias = Sequence[tuple[int, Input]]  # each with its step
+
+
+class Sampled(Protocol):
+    """What a fact reads of a run."""
+
+    known: list[dict[str, Vector]]
+
+    def sample(self, place: Place, shift: int) -> Sample: ...
+
+    def values(self, step: int) -> dict[str, Form]: ...
 
 
 @dataclass(frozen=True)
@@ -29,7 +35,7 @@ class Fact:
     """A constraint on some steps, which `at` states from any first step."""
 
     label: str  # for people. No two facts of a run have the same
-    at: Callable[[Run, int], Constraint]
+    at: Callable[[Sampled, int], Constraint]
     first: int  # the earliest step that it involves
     cancels: tuple[int, Call] | None = None  # the function value that its multiplier is chosen for
     order: int = 1  # of its matrix
@@ -110,14 +116,14 @@ def _linearity(
 
 
 def _pair(inequality: Inequality, i: Place, j: Place, equality: bool = False) -> Any:
-    def at(run: Run, k: int) -> Constraint:
+    def at(run: Sampled, k: int) -> Constraint:
         return replace(inequality(run.sample(i, k), run.sample(j, k)) >= 0, equality=equality)
 
     return at
 
 
 def _matrix(entry: Inequality, places: Sequence[Place]) -> Any:
-    def at(run: Run, k: int) -> Constraint:
+    def at(run: Sampled, k: int) -> Constraint:
         samples = [run.sample(place, k) for place in places]
         return Constraint(tuple(tuple(entry(i, j) for j in samples) for i in samples))
 
@@ -125,7 +131,7 @@ def _matrix(entry: Inequality, places: Sequence[Place]) -> Any:
 
 
 def _variance(noise: Noise | AdditiveNoise, step: int) -> Fact:
-    def at(run: Run, k: int) -> Constraint:
+    def at(run: Sampled, k: int) -> Constraint:
         gradient = run.known[step + k][noise.of] if isinstance(noise, Noise) else None
         return room_of(basis_vector(stamp(noise.name, step + k)), gradient) >= 0
 
@@ -133,7 +139,7 @@ def _variance(noise: Noise | AdditiveNoise, step: int) -> Fact:
 
 
 def _given(constraint: Constraint, step: int) -> Any:
-    def at(run: Run, k: int) -> Constraint:
+    def at(run: Sampled, k: int) -> Constraint:
         known, values = run.known[step + k], run.values(step + k)
         return constraint.mapped(lambda form: form.at(known, values))
 

@@ -5,7 +5,7 @@ Steps act on the vectors themselves. Measures and constraints read each vector a
 """
 
 import ast
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from sweep import names
@@ -100,7 +100,7 @@ def goal_of(
         if any(isinstance(each, Subproblem) for each in inputs):
             raise InputError("with a linear map, a start cannot solve a subproblem. Use a step.")
         rest = map_problems.resting(system, (*read, *inputs), x0)
-        map_problems.refuse_restless(system, read, rest)
+        refuse_restless(system, read, rest)
     else:
         rest = {x0: basis_vector(MINIMISER)} | at_rest | _inputs_at_rest(system, (*read, *inputs))
     rest |= _free_vectors_at_rest(inputs, dict(zip(system.states, states, strict=True)), rest)
@@ -122,6 +122,18 @@ def goal_of(
         given,
         _spellings(trace),
     )
+
+
+def refuse_restless(system: System, calls: Iterable[Input], rest: Mapping[str, Vector]) -> None:
+    """Of the calls of a measure. In deviations, each must rest where the method's own do."""
+    for call in (each for each in calls if isinstance(each, Call)):
+        resting = rest[call.point] + rest[call.gradient] * (call.step or 0)
+        if (call.anchor.at(rest) - resting).mapped(lambda c: c.cancel()).coefficients:
+            remedy = "" if system.relations else ', or use the analysis "horizon"'
+            raise InputError(
+                f"a measure of {system.name} calls {call.function} at a point that does not rest "
+                f"where the method calls it, at {resting}. Change the measure{remedy}."
+            )
 
 
 def _spellings(trace: Trace) -> dict[str, str]:

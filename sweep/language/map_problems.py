@@ -95,17 +95,6 @@ def resting(system: System, more: Iterable[Input], x0: str) -> dict[str, Vector]
     return rest
 
 
-def refuse_restless(system: System, calls: Iterable[Input], rest: Mapping[str, Vector]) -> None:
-    """Of the calls of a measure, which reads deviations."""
-    for call in (each for each in calls if isinstance(each, Call)):
-        off = call.anchor.at(rest) - rest[call.point] - rest[call.gradient] * (call.step or 0)
-        if off.mapped(lambda c: c.cancel()).coefficients:
-            raise InputError(
-                f"a measure of {system.name} calls {call.function} at a point that does not rest "
-                f"where the method calls it, at {rest[call.point]}. Change the measure."
-            )
-
-
 def as_if_at(record: Record, rest: Vector, point: Vector) -> Vector:
     """What a vector at rest would be if the minimiser were `point`. It calls the maps."""
 

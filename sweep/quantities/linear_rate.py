@@ -29,7 +29,7 @@ _TILE_UNKNOWNS = 1 << 20  # a larger LMI takes more time and memory, so it gets 
 def measured_by(request: Request) -> "LinearRate":
     method, old_format = request.method, request.old_format
     if old_format and analyses_for(method, request.analysis, request.history) == ["interpolation"]:
-        family = interpolation.family(method.system, request.history, old_format)
+        family = interpolation.family(method.system, request.history // method.period, old_format)
     else:
         family = family_of(method, request.analysis, request.history)
     is_old, meaning = old_format == 1, f"{request.conclusion} {UNLESS_CERTIFIED}"

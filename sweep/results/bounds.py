@@ -31,6 +31,8 @@ class Bound(Displayed):
         Beside a noise floor, the certified rate with that noise left out, if there is one.
     meaning : str
         What the result says, in a sentence.
+    claim : mapping
+        What is proved, part by part, as a store's attribute `claim` has it.
     assumptions : tuple of str
         All that the proof assumes and you did not write, in sentences.
     certificate : mapping or None
@@ -58,6 +60,7 @@ class Bound(Displayed):
     bound_lower: float | None
     rho: float | None = None
     meaning: str = field(repr=False)
+    claim: Mapping[str, Any] = field(default_factory=dict, repr=False)
     assumptions: tuple[str, ...] = field(default=(), repr=False)
     certificate: Mapping[str, Any] | None = field(repr=False)
     explanation: str | None = field(default=None, repr=False)

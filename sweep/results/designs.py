@@ -81,6 +81,8 @@ class Designs(Displayed):
         In the order in which kappa and N were given.
     measure : str or None
         What is bounded, if the analysis gives a bound and not a rate.
+    claim : mapping
+        What is proved, part by part, as a store's attribute `claim` has it.
     assumptions : tuple of str
         All that the proofs assume and you did not write, in sentences.
 
@@ -102,6 +104,7 @@ class Designs(Displayed):
     in_mean_square: bool
     designs: tuple[Design, ...]
     measure: str | None = None
+    claim: Mapping[str, Any] = field(default_factory=dict, repr=False)
     assumptions: tuple[str, ...] = field(default=(), repr=False)
 
     def __iter__(self) -> Iterator[Design]:

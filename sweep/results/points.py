@@ -111,6 +111,8 @@ class Rate(Displayed):
         The parameters that repeat from a list, each as its formulas.
     meaning : str
         What a certified rate says, in a sentence.
+    claim : mapping
+        What is proved, part by part, as a store's attribute `claim` has it.
     assumptions : tuple of str
         All that the proof assumes and you did not write, in sentences.
 
@@ -128,6 +130,7 @@ class Rate(Displayed):
     not_applicable: Mapping[str, str]  # why each other analysis was left out
     schedule: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the lists that repeat
     meaning: str = field(default="", repr=False)
+    claim: Mapping[str, Any] = field(default_factory=dict, repr=False)
     assumptions: tuple[str, ...] = field(default=(), repr=False)
 
     @property

@@ -38,7 +38,13 @@ def as_now_written(config: Mapping[str, Any]) -> dict[str, Any]:
     calls, which now stand for the calls of the step before.
     """
     table = config["algorithm"]
-    return {**config, "algorithm": with_calls_inline(table) if is_traced(table) else table}
+    if not is_traced(table):
+        return dict(config)
+    now = with_calls_inline(table)
+    copied = (
+        key for key in ("measure", "initial") if key in table and config.get(key) == table[key]
+    )
+    return {**config, "algorithm": now} | {key: now[key] for key in copied}
 
 
 def assumptions_of(store: Store) -> tuple[str, ...]:

@@ -77,6 +77,22 @@ def test_a_named_iterate_that_rests_elsewhere_has_no_bound():
     assert sweep.bound(named, N=3, **point).bound is None
 
 
+@pytest.mark.parametrize(
+    "asked",
+    [
+        {"analysis": "sublinear", "measure": "square(grad(f, x))"},
+        {"analysis": "sublinear", "measure": "residual", "initial": "f(x)"},
+        {"analysis": "sublinear", "measure": "square(y - prox(g, 1, y))"},
+        {"analysis": "noise_floor", "measure": "f(x)"},
+    ],
+)
+def test_a_sum_cannot_measure_a_function_where_the_method_does_not_rest(asked):
+    # On x²/2 + 10x and −10x, the state x rests at 10, where f is 50 above its tangent.
+    noise = ["x = x + noise()"] if asked["analysis"] == "noise_floor" else []
+    with pytest.raises(sweep.InputError, match="at a point that does not rest where"):
+        sweep.bound(method("x", SPLITTING + noise, {"g": "convex"}), kappa=10, t=1, **asked)
+
+
 def test_no_note_advises_that_iterate(caplog):
     found = sweep.bound(method("x", SPLITTING, {"g": "convex"}), kappa=10, t=1, N=1)
     assert "the point at which f is first called" in assumed(found)
@@ -328,3 +344,19 @@ def test_every_command_lists_its_assumptions_in_json(client):
     assert strict_json("info", "s.zarr")["assumptions"] == listed
     assert "noise" in strict_json("rate", "sgd", "kappa=2", "h=0.5", "sigma=0.5")["assumptions"][0]
     assert sweep.design("sgd", kappa=2, h=(0, 1), sigma=0.5).assumptions
+
+
+def test_a_count_of_iterations_from_a_rate_is_for_the_long_run(client):
+    table = {"algorithm": "gradient", "analysis": "fazlyab", "axes": {"kappa": [2, 10], "h": 1}}
+    store = sweep.run(table, store="s.zarr", client=client).store
+    axes = sweep.plot(store, iterations=1e-6).axes[0]
+    assert "in the long run" in axes.get_ylabel()
+    assert "certified" not in axes.get_ylabel()
+
+
+def test_a_store_and_a_point_have_one_claim(client):
+    table = {"algorithm": "nesterov_convex", "analysis": "horizon", "axes": {"N": 2}}
+    store = sweep.run(table, store="s.zarr", client=client).store
+    found = sweep.bound("nesterov_convex", N=2)
+    assert sweep.open(store).claim == found.claim
+    assert found.meaning == found.claim["conclusion"]

@@ -92,4 +92,4 @@ def test_a_note_says_when_a_dual_variable_starts_at_the_solution(name, more, cap
     free = sweep.bound(name, start={"u": "free"}, initial="square(x0) + square(u)", **point)
     assert "at the solution" not in caplog.text
     assert sweep.bound(name, **point).bound < free.bound
-    assert "the bound assumes that u starts at the solution" in caplog.text
+    assert "the bound assumes that u starts from what holds at the solution" in caplog.text

@@ -37,6 +37,7 @@ def test_every_shape_of_store_passes(shaped):
         ("rho_quadratic", CELL, lambda rho: 0.99),
         ("status", CELL, lambda status: 3),
         ("status", CELL, lambda status: 0),
+        ("rho_lower", CELL, lambda rho: 0.99),
         ("certificates/a", CELL, lambda a: 2 * a),
         ("certificates/P", (*CELL, 0, 1), lambda p: np.nextafter(p, 1)),
         ("certificates/P", (*CELL, 1, 0), lambda p: np.nextafter(p, 1)),
@@ -50,6 +51,31 @@ def test_a_changed_cell_is_named_and_repaired(name, index, how, store, small, sm
         {"kappa": 10, "h": 1, "beta": 0.5}
     ]
     assert_repairs(store, small, small_run, client, tiles=1)
+
+
+def test_a_coordinate_must_be_that_of_the_config(store, small, small_run, client):
+    change(store, "h", -1, lambda h: h + 0.5)  # where no cell has a certificate
+    assert list(sweep.verify(store).damaged) == ["h/c/0"]
+    assert_repairs(store, small, small_run, client, tiles=0)
+
+
+@pytest.mark.parametrize("analysis", ["fazlyab", "interpolation", "sublinear", "noise_floor"])
+@pytest.mark.parametrize("status", ["diverges", "empty"])
+def test_a_status_that_is_a_claim_is_checked_again(analysis, status, client):
+    step = (
+        "x = x - h*(grad(f, x) + noise())" if analysis == "noise_floor" else "x = x - h*grad(f, x)"
+    )
+    own = {"states": ["x"], "steps": [step]}
+    axes = {"kappa": 10, "h": [0.5, 1, 3]}
+    store = sweep.run(config(algorithm=own, analysis=analysis, axes=axes), client=client).store
+    assert sweep.verify(store).ok
+    data = sweep.open(store)
+    code = data.status.flag_values[data.status.flag_meanings.split().index(status)]
+    for name, array in zarr.open_group(store, mode="r+").members(max_depth=None):
+        if name.startswith("certificates/") or name in ("rho", "bound"):
+            array[1] = np.nan
+    change(store, "status", 1, lambda _: code)
+    assert [each.parameters["h"] for each in sweep.verify(store).failures] == [1]
 
 
 def test_the_only_cell_of_a_store_can_fail(client):

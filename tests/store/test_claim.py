@@ -56,7 +56,7 @@ def test_a_config_that_names_no_tile_takes_the_stores(store, small_run):
 
 
 def test_a_newer_format_is_neither_read_nor_replaced(store):
-    edit_root(store, attributes={"format_version": 3})
+    edit_root(store, attributes={"format_version": 4})
     before = contents(store)
     for call in (sweep.info, sweep.open, lambda s: sweep.run(config(), store=s, overwrite=True)):
         with pytest.raises(sweep.InputError, match="Upgrade"):
@@ -124,3 +124,12 @@ def test_a_worker_that_outlives_its_run_cannot_write_into_the_next_sweep(small):
         with pytest.raises(sweep.SweepError, match="replaced"):
             straggler.compute_tile(1)
         assert contents("s.zarr") == before
+
+
+def test_the_order_of_a_start_is_part_of_a_sweep(client):
+    own = {"states": ["x", "p"], "steps": ["x, p = x - grad(f, x) + (x - p)/4, x"]}
+    table = {"algorithm": own, "analysis": "horizon", "axes": {"kappa": 2, "N": 1}}
+    entries = [("x", "x0 - grad(f, x0)"), ("p", "x")]
+    sweep.run(table | {"start": dict(entries)}, store="s.zarr", client=client)
+    with pytest.raises(sweep.InputError, match="the order of the entries of start"):
+        sweep.run(table | {"start": dict(entries[::-1])}, store="s.zarr", client=client)

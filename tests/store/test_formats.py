@@ -26,16 +26,17 @@ def test_a_store_of_format_1_opens_verifies_and_resumes(name, tmp_path):
 @pytest.mark.parametrize(
     "name", ["fazlyab", "interpolation", "two_sided", "horizon", "sublinear", "noise_floor"]
 )
-def test_a_store_of_format_2_opens_verifies_and_resumes(name, tmp_path, client):
-    with tarfile.open(ROOT / "tests/stores/format2.tar.xz") as archive:
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_later_store_opens_verifies_and_resumes(version, name, tmp_path, client):
+    with tarfile.open(ROOT / f"tests/stores/format{version}.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     store = tmp_path / f"{name}.zarr"
     before = sweep.info(store)
-    assert (before.format_version, before.config["analysis"]) == (2, name)
+    assert (before.format_version, before.config["analysis"]) == (version, name)
     discard_tiles(Store(store), [1])
     resumed = sweep.run(before.config, store=store, client=client)
     assert (resumed.computed_tiles, resumed.counts) == (1, before.counts)
     verified = sweep.verify(store)
     assert verified.ok
     assert verified.checked >= (xr.open_zarr(store).status == 1).sum() > 0
-    assert verified.designs == (name in ("fazlyab", "two_sided"))
+    assert verified.designs == (version == 2 and name in ("fazlyab", "two_sided"))

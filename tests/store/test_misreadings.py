@@ -1,4 +1,4 @@
-"""Stores that the first release wrote, each beside its config. Never make them anew."""
+"""Stores that earlier releases wrote, each beside its config. Never make them anew."""
 
 import json
 import tarfile
@@ -9,12 +9,15 @@ from pytest import approx
 
 import sweep
 from support import ROOT
+from sweep.store.reading import Store
+from sweep.store.writing import discard_tiles
 
 
 @pytest.fixture
 def old(tmp_path):
-    with tarfile.open(ROOT / "tests/stores/format1_readings.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
+    for version in (1, 2):
+        with tarfile.open(ROOT / f"tests/stores/format{version}_readings.tar.xz") as archive:
+            archive.extractall(tmp_path, filter="data")
     return lambda name: (
         json.loads((tmp_path / f"{name}.json").read_text()),
         tmp_path / f"{name}.zarr",
@@ -28,9 +31,14 @@ def old(tmp_path):
         ("tuned", r"by \[functions\], L is 10"),
         ("iterate", "left out the iterate x"),
         ("order", "uncorrelated with every line above it"),
+        ("temporary", "read y in the measure a step late"),
+        ("temporary_sum", "read y in the measure a step late"),
+        ("start_order", "read x without the entry that sets x"),
+        ("sigma_zero", "took f, which need not be convex, to be least"),
+        ("prox_in_measure", "took the answer of an oracle to be its argument"),
     ],
 )
-def test_a_misread_store_opens_and_says_why_its_rates_no_longer_hold(old, name, cause):
+def test_a_misread_store_opens_and_says_why_its_results_no_longer_hold(old, name, cause):
     config, store = old(name)
     assert sweep.open(store).status.size == sweep.info(store).cells
     with pytest.raises(sweep.SweepError, match=f"no longer hold.*{cause}.*--overwrite"):
@@ -44,6 +52,55 @@ def test_so_does_one_whose_config_is_now_refused(old):
     assert sweep.open(store).rho.values == approx(0.85, abs=2e-6)
     with pytest.raises(sweep.SweepError, match=r"no longer hold.*contradicts \[functions\]"):
         sweep.verify(store)
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("origin", "depends on where the origin is"),
+        ("named_iterate", "the iterate x does not rest at the minimiser"),
+        ("rests_elsewhere", "does not depend on f"),
+    ],
+)
+def test_and_so_do_those_of_format_2(old, name, cause):
+    config, store = old(name)
+    assert (sweep.open(store).status == 1).all()
+    assert cause in sweep.info(store).assumptions[0]
+    with pytest.raises(sweep.SweepError, match=f"no longer hold.*{cause}"):
+        sweep.verify(store)
+    with pytest.raises(sweep.InputError, match=cause):
+        sweep.run(config, store=store)
+
+
+def test_a_false_divergence_fails_in_its_cell_and_can_be_repaired(old, client):
+    config, store = old("diverges")
+    with pytest.raises(sweep.SweepError, match=r"1 of its rates no longer hold.*no minimiser"):
+        sweep.run(config, store=store)
+    assert [each.parameters["h"] for each in sweep.verify(store, repair=True).failures] == [0.5]
+    done = sweep.run(config, store=store, client=client)
+    assert (done.counts["diverges"], done.counts["no_certificate"]) == (1, 1)
+    assert sweep.verify(store).ok
+
+
+@pytest.mark.parametrize("name", ["subgradient_floor", "hidden_start", "python_measure"])
+def test_a_bound_that_was_read_rightly_keeps_its_certificates_and_resumes(old, name, client):
+    @sweep.algorithm(states=("x",), measure=lambda x: sweep.square(sweep.grad(sweep.f, x)))
+    def mine(x, *, h):
+        return x - h * sweep.grad(sweep.f, x)
+
+    if name == "python_measure":
+        store, config = old("origin")[1].with_name(f"{name}.zarr"), {"algorithm": mine, "tile": 1}
+        config |= {"analysis": "horizon", "functions": {"f": "smooth_convex"}}
+        config |= {"axes": {"h": 1, "N": [2, 3]}}
+    else:
+        config, store = old(name)
+    assert sweep.verify(store).checked == 2
+    assert ("z starts at" in str(sweep.info(store).assumptions)) == (name == "hidden_start")
+    before = sweep.open(store).bound.values
+    discard_tiles(Store(store), [1])
+    assert sweep.run(config, store=store, client=client).computed_tiles == 1
+    assert sweep.verify(store).ok
+    assert sweep.open(store).bound.values == approx(before, rel=2e-6)
 
 
 def test_an_empty_class_fails_cell_by_cell_and_can_be_repaired(old, client):

@@ -38,7 +38,7 @@ from sweep.errors import InputError
 from sweep.facts.repeats import Shortened, without_repeats
 from sweep.facts.runs import Run, unroll
 from sweep.language.expressions import Form, Matrix, quadratic
-from sweep.language.goals import Goal
+from sweep.language.goals import Goal, refuse_restless
 from sweep.language.inputs import Call
 from sweep.language.redundancy import without_redundancy
 from sweep.language.scalars import Scalar, exact
@@ -54,6 +54,7 @@ class Requirement(NamedTuple):
 
 
 def sublinear(goal: Goal, history: int) -> "Proof":
+    refuse_restless(goal.system, goal.initial.inputs, goal.rest)
     proof = Proof(goal, history)
     proof.require_decrease(Form({}), readings.first_step(goal))
     proof.require_start(readings.start_of(goal, proof.system))
@@ -81,6 +82,7 @@ class Proof:
     """The unknowns, and all that is required of them."""
 
     def __init__(self, goal: Goal, history: int) -> None:
+        refuse_restless(goal.system, goal.measure.inputs, goal.rest)
         self._goal, self._history = goal, history
         self.system = system = readings.step_of(goal)
         if objection := too_large(Shortened(system), history):
