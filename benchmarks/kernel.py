@@ -15,6 +15,7 @@ import numpy as np  # noqa: E402
 from speed import WORKLOADS  # noqa: E402
 from sweep.analyses.family import Points  # noqa: E402
 from sweep.analyses.quadratics import rate_on_quadratics  # noqa: E402
+from sweep.interruption import switch  # noqa: E402
 from sweep.plan.planner import make_plan  # noqa: E402
 from sweep.solvers.native.cache import compiled  # noqa: E402
 from sweep.solvers.native.kernel import Batch, Searches, bisect  # noqa: E402
@@ -65,9 +66,8 @@ def main() -> None:
             )
             lower = rate_on_quadratics(family, points)
             values, lower = points.values[:, lower < 1].copy(order="C"), lower[lower < 1]
-            batch = Batch(
-                values, lower, np.ones_like(lower), np.zeros((len(lower), family.unknowns)), 1e-6
-            )
+            blank = np.zeros((len(lower), family.unknowns))
+            batch = Batch(values, lower, np.ones_like(lower), blank, 1e-6, switch())
             work, searches, code = workspace_for(program), Searches.idle(), unrolled(family)
             table = None if code is None else code.table(work)
             arguments = program, work, searches, batch, 0 if table is None else table.ctypes.data

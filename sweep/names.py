@@ -4,7 +4,7 @@ import difflib
 import inspect
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any, TypeVar
 
@@ -55,9 +55,34 @@ def describe_bytes(count: float) -> str:
     return f"{count:.3g} {unit}"
 
 
+class Index(Collection[str]):
+    """Names among which `find` takes the same time, however many they are."""
+
+    def __init__(self, known: Iterable[str] = ()) -> None:
+        self._names: dict[str, None] = {}
+        self.by_fold: dict[str, str] = {}
+        for name in known:
+            self.add(name)
+
+    def add(self, name: str) -> None:
+        self._names[name] = None
+        self.by_fold.setdefault(_fold(name), name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+
 def find(name: str, known: Iterable[str]) -> str | None:
     """The known name that `name` spells, whatever its case, hyphens or Greek letters."""
     folded = _fold(name)
+    if isinstance(known, Index):
+        return known.by_fold.get(folded)
     return next((candidate for candidate in known if _fold(candidate) == folded), None)
 
 
@@ -101,3 +126,7 @@ def respell(
             raise InputError(f"{owner} gives {name} twice, once as {quote(key)}. Keep one.")
         respelt[name] = value
     return respelt
+
+
+def clock(seconds: int) -> str:
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"

@@ -7,11 +7,12 @@ import numpy as np
 from sweep import names
 from sweep.analyses.family import Floats
 from sweep.analyses.statements import bound_theorem
+from sweep.interruption import interruptibly
 from sweep.plan.bound_point import BoundPoint
 from sweep.plan.methods import Given
 from sweep.quantities.description import CERTIFIED
 from sweep.quantities.horizon import HorizonBound
-from sweep.quantities.protocol import Explained
+from sweep.quantities.protocol import Explained, Measurements
 from sweep.rendering import explanations
 from sweep.results.bounds import Bound
 
@@ -110,11 +111,15 @@ def bound(
     return bound_at(point, explain)
 
 
-def bound_at(point: BoundPoint, explain: bool | str = False) -> Bound:
+def bound_at(
+    point: BoundPoint, explain: bool | str = False, measured: Measurements | None = None
+) -> Bound:
+    """`measured` is its cell, if that has been computed already."""
     request, quantity, axes = point.request, point.quantity, point.axes
     assert request.goal
     assert request.claim
-    measured, description = quantity.compute(axes), quantity.description
+    measured = measured or interruptibly(lambda: quantity.compute(axes))
+    description = quantity.description
     status = description.status_named(description.status_names[int(measured.status[0])])
     columns = {name: float(values[0]) for name, values in measured.columns.items()}
     known: dict[str, Any] = {name: None if isnan(v) else v for name, v in columns.items()}

@@ -38,10 +38,10 @@ def compare_bounds(
     for i, (design, bound) in enumerate(zip(designs, summary.best.tolist(), strict=True)):
         cell = {name: float(at[i]) for name, at in best.items()}
         middle = (boxes[i].low + boxes[i].high) / 2
-        boxes[i].bounds_at(middle[:, None])  # which loads the kernel
+        list(boxes[i].measured_at(middle[:, None]))  # which loads the kernel
         sample = np.linspace(middle, boxes[i].inside(boxes[i].low), _SAMPLE, endpoint=False)
         start = time.perf_counter()
-        boxes[i].bounds_at(sample.T)
+        list(boxes[i].measured_at(sample.T))
         search = Search(
             parameters=None if isnan(bound) else cell,
             rho=None,

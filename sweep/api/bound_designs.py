@@ -1,7 +1,9 @@
 """The work of `design` where the analysis gives a bound: a search, and a proof of what it finds."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
+from math import inf
 
 import numpy as np
 
@@ -9,9 +11,10 @@ from sweep.analyses.family import Floats
 from sweep.api.bound import bound_at
 from sweep.errors import InputError
 from sweep.plan.bound_boxes import BoundBox
+from sweep.quantities.protocol import Measurements
 from sweep.results.designs import Design
 from sweep.synthesis.bound_search import least
-from sweep.synthesis.deadlines import Deadline, latest_by, timed
+from sweep.synthesis.deadlines import Deadline, Send, latest_of_a_thread, timed
 from sweep.synthesis.outcomes import Settings, Stop
 
 
@@ -35,18 +38,27 @@ def design(box: BoundBox, settings: Settings, interrupted: Stop) -> Design:
         return not_begun(box)
     _warm_up(box)  # which the time limit should not pay for
 
-    def work(deadline: Deadline, send: Callable[[Design], None]) -> Design:
-        def report(point: Floats) -> None:
-            if settings.time_limit:
-                send(_checked(box, point, stopped=True))
+    def work(_: Deadline, send: Send[Design]) -> Design:
+        record = inf
 
-        point = least(box.bounds_at, box.low, box.high, settings.gap, deadline.over, report)
-        return _checked(box, point, stopped=deadline.over())
+        def bounds_at(points: Floats) -> Floats:
+            nonlocal record
+            bounds = np.full(points.shape[1], np.nan)
+            for cells, measured in box.measured_at(points):
+                bounds[cells] = found = measured.columns[box.centre.quantity.description.minimised]
+                if (found < record).any():
+                    record, i = np.nanmin(found), np.nanargmin(found, keepdims=True)
+                    send(partial(_found, box, points[:, cells[i[0]]], measured[i], "time_limit"))
+            return bounds
+
+        # The point is solved anew, just as `bound` would solve it.
+        return _found(box, least(bounds_at, box.low, box.high, settings.gap), None, None)
 
     def find(deadline: Deadline) -> Design:
-        if settings.time_limit:
-            return latest_by(deadline, work, _checked(box, None, stopped=True))
-        return work(deadline, lambda _: None)
+        nothing_yet = partial(_found, box, None, None, "time_limit")
+        return latest_of_a_thread(
+            deadline, work, nothing_yet, lambda: interrupted() or deadline.over()
+        )
 
     return timed(find, settings.time_limit, interrupted)
 
@@ -57,15 +69,14 @@ def _warm_up(box: BoundBox) -> None:
     box.centre.quantity.compute({**axes, **dict.fromkeys(box.centre.request.sizes, np.ones(1))})
 
 
-def _checked(box: BoundBox, point: Floats | None, *, stopped: bool) -> Design:
-    """The point is solved anew, just as `bound` would solve it."""
-    result = replace(
-        not_begun(box), status="unresolved", ended_by="time_limit" if stopped else None
-    )
+def _found(
+    box: BoundBox, point: Floats | None, measured: Measurements | None, ended_by: str | None
+) -> Design:
+    result = replace(not_begun(box), status="unresolved", ended_by=ended_by)
     if point is None:
         return result
     try:
-        found = bound_at(box.point(point))
+        found = bound_at(box.point(point), measured=measured)
     except InputError:  # the end of a range may be a step that the method cannot take, such as 0
         found = bound_at(box.point(box.inside(point)))
     if found.bound is None:

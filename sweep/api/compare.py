@@ -32,6 +32,8 @@ from sweep.synthesis.boxes import RateProblem
 from sweep.synthesis.designer import fault_of, method_for
 from sweep.synthesis.outcomes import Settings
 
+_SAMPLE_SECONDS = 10.0
+
 
 def compare(
     store: PathText,
@@ -182,7 +184,8 @@ def _searches(store: Store, family: Family | Transfer, summary: Summary) -> list
 def _seconds_per_cell(store: Store, family: Family | Transfer) -> float:
     """A store records no times, so that equal plans give equal bytes. A sample is solved again."""
     solver, tolerance = store.config["solver"], store.config["tolerance"]
-    count = plan_of(store).quantity.tile_cells[0] // 4
+    cost = plan_of(store).quantity.cost
+    count = min(cost.tile_cells[0] // 4, cost.cells_within(_SAMPLE_SECONDS))
     cells = np.random.default_rng(0).integers(store.tiling.cells, size=count)
     points = Points.of(family.parameters, store.parameters_at(cells))
     if isinstance(family, Transfer):

@@ -19,6 +19,7 @@ from sweep.analyses.family import Points
 from sweep.analyses.linear_rates import note_lack_of_curvature
 from sweep.analyses.quadratics import worst_slopes
 from sweep.errors import InputError
+from sweep.interruption import interruptibly
 from sweep.plan.methods import Given
 from sweep.plan.point import Point
 from sweep.rendering import explanations
@@ -99,7 +100,7 @@ def rate_at(
     if explain and explain is not True:
         explain = names.choose(explain, ("text", "latex"), "form of explanation")
     analyses = analyses_for(point.method, analysis, point.history)
-    results = [_result(point, name, solver, tolerance) for name in analyses]
+    results = interruptibly(lambda: [_result(point, each, solver, tolerance) for each in analyses])
     if {result.status for result in results} == {Status.no_certificate.name}:
         note_lack_of_curvature(point.method.system)
     if explain:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 from sweep.analyses.linear_rates import note_lack_of_curvature
 from sweep.api import PathText
 from sweep.lazy import lazy_module
-from sweep.plan.planner import make_plan
+from sweep.plan.planner import Plan, make_plan
 from sweep.results.sweeps import Estimate, Run
 
 if TYPE_CHECKING:  # Dask and zarr load after the planning, so that bad input is refused at once
@@ -98,9 +98,16 @@ def run(  # type: ignore[misc]
     >>> done.counts["certified"], done.best.h.values
     (8, array([1.25, 1.5 ]))
     """
-    plan = make_plan(config, store)
-    chosen = worker_source.WorkerSource.chosen(workers, scheduler, client, cluster, plan.cluster)
-    chosen = replace(chosen, quiet=not progress)
+
+    def place_for(plan: Plan) -> worker_source.WorkerSource:
+        return worker_source.WorkerSource.chosen(workers, scheduler, client, cluster, plan.cluster)
+
+    def screen(plan: Plan) -> None:
+        if not dry_run and plan.takes_long_to_check:
+            sweeping.screen(plan, place_for(plan), overwrite)
+
+    plan = make_plan(config, store, screen=screen)
+    chosen = replace(place_for(plan), quiet=not progress)
     if dry_run:
         return sweeping.estimate(plan, chosen)
     done = sweeping.execute(plan, chosen, overwrite, progress)

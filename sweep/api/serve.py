@@ -101,7 +101,8 @@ def serve(
             job_pool = batch.job_pool_for(client, jobs, ours.folder, place.demand, _log.info)
             stack.enter_context(job_pool)
 
-        queue = SweepQueue(ours, WorkerSource(client=client, demand=place.demand), execute)
+        shared = WorkerSource(client=client, demand=place.demand, jobs_of_client=jobs)
+        queue = SweepQueue(ours, shared, execute)
         stack.callback(queue.close)
         queue.resume()
         rpc.answer_with(scheduler, queue.answer)

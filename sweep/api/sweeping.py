@@ -2,26 +2,29 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sweep.api.info import describe
 from sweep.errors import SweepError
-from sweep.execution.driver import ClusterError, Stopped
+from sweep.execution.driver import ClusterError
 from sweep.execution.listener import ProgressListener
 from sweep.execution.task import TileTask, with_store
+from sweep.execution.tile_limits import fitted, refuse_unfit
 from sweep.execution.worker_source import Runner, WorkerSource
+from sweep.interruption import Stopped
 from sweep.lazy import lazy_module, loading_meanwhile
 from sweep.plan.claims import note_readings
 from sweep.plan.paths import Location, address_of
 from sweep.plan.planner import Plan
-from sweep.quantities.protocol import Timed
+from sweep.plan.tiles import Tiling
+from sweep.plan.timing import seconds_of
 from sweep.rendering.progress import Meter
 from sweep.results.sweeps import Estimate, Run
 from sweep.store import layout
-from sweep.store.claim import claim
+from sweep.store.claim import admit, claim
 from sweep.store.folders import folder_at
 from sweep.store.plans import plan_of
 from sweep.store.reading import Store
@@ -45,7 +48,7 @@ _RESUME = "Finished tiles are kept: the same command resumes."
 
 def estimate(plan: Plan, place: WorkerSource) -> Estimate:
     note_readings(plan.request.method, plan.grid, plan.request)
-    dims, quantity, script = plan.grid.dimensions, plan.quantity, None
+    plan, dims, script = fitted(plan, place.jobs), plan.grid.dimensions, None
     if place.cluster:
         script = batch.sample_script(place.cluster)
     return Estimate(
@@ -59,8 +62,14 @@ def estimate(plan: Plan, place: WorkerSource) -> Estimate:
         most_files=layout.most_files(plan),
         free_files=folder_at(plan.store).free_files(),
         job_script=script,
-        seconds=quantity.seconds * plan.tiling.cells if isinstance(quantity, Timed) else None,
+        seconds=seconds_of(plan),
     )
+
+
+def screen(plan: Plan, place: WorkerSource, overwrite: bool) -> None:
+    """Refuse what `execute` would, as far as that is quick."""
+    if not admit(plan := fitted(plan, place.jobs), overwrite):
+        refuse_unfit(plan, plan.tiling, place.workers, None)
 
 
 def execute(
@@ -74,7 +83,9 @@ def execute(
         batch.require(place.cluster)
     note_readings(plan.request.method, plan.grid, plan.request)
     with place.prepared() as place:
-        return _execute(plan, place, overwrite, progress, listener or ProgressListener())
+        return _execute(
+            fitted(plan, place.jobs), place, overwrite, progress, listener or ProgressListener()
+        )
 
 
 def _execute(
@@ -83,6 +94,10 @@ def _execute(
     workers = ExitStack()
     runners: list[Runner] = []
 
+    @cache
+    def require_fit(tiling: Tiling) -> None:
+        refuse_unfit(plan, tiling, place.workers, place.jobs)
+
     def start(tasks: int) -> Runner:
         if not runners:
             runners.append(workers.enter_context(place.open(tasks)))
@@ -90,7 +105,12 @@ def _execute(
 
     try:
         # A store is not given up for workers that cannot be had.
-        with workers, claim(plan, overwrite, lambda: start(len(plan.tiling))) as store:
+        with (
+            workers,
+            claim(plan, overwrite, lambda: start(len(plan.tiling)), require_fit) as store,
+        ):
+            if not store.attributes.get(layout.COMPLETE):
+                require_fit(store.tiling)
             with workers, place.demand.of(store.tiling.cells // _CELLS_READ_BY_ONE):
                 with loading_meanwhile(_NEEDED_AT_THE_END):
                     computed = _fill(store, plan, start, progress, listener)

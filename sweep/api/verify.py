@@ -14,7 +14,6 @@ from sweep.lazy import lazy_module
 from sweep.plan.axes import seeded, whole_number
 from sweep.plan.paths import Location, store_path
 from sweep.plan.planner import Plan, make_plan
-from sweep.quantities.protocol import Timed
 from sweep.rendering.progress import Meter
 from sweep.results.sweeps import Failure, Verification
 from sweep.store import layout
@@ -241,8 +240,8 @@ def _audit(
     sizes = {tile: certified[tile] if ranks is None else len(ranks) for tile, ranks in shares}
     total = sum(sizes.values()) if store.certificate_parts else 0
     work = total + store.tiling.cells // 100  # decoding a cell is that much quicker than a check
-    if isinstance(task.quantity, Timed):  # its check takes about as long as its solver
-        work += int(total * task.quantity.seconds / _SECONDS_A_CHECK)
+    # An exact check takes about as long as the search did.
+    work += int(total * task.quantity.cost.seconds / _SECONDS_A_CHECK)
     meter, found = Meter(total, "certificates", progress and total > 0), {}
     with place.open_if_useful(min(len(shares), 1 + work // _PER_WORKER)) as run, meter:
         for share, findings in run(task.audit_tile, shares, meter.workers_counted):

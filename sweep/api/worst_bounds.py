@@ -9,6 +9,7 @@ from sweep.analyses.horizon.statement import recipe_of
 from sweep.api.bound import bound_at
 from sweep.api.bound_runs import numbers_at
 from sweep.errors import InputError, SweepError
+from sweep.interruption import interruptibly
 from sweep.language.inputs import Disturbance, GreedyBlock
 from sweep.plan.bound_point import BoundPoint
 from sweep.quantities.horizon import HorizonBound
@@ -44,7 +45,7 @@ def worst_case_at(point: BoundPoint) -> WorstCase:
     if isinstance(posed, InputError):
         raise posed
     (unrolled, instance), bound = posed, inf if proved.bound is None else proved.bound
-    if not (attained := attain(instance, bound, request.tolerance)):
+    if not (attained := interruptibly(lambda: attain(instance, bound, request.tolerance))):
         raise SweepError(
             "no samples were found that meet every inequality. Try a smaller N, or see that some "
             "function meets the constraints."

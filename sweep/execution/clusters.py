@@ -20,6 +20,7 @@ from distributed import Client, LocalCluster, Security
 from sweep import garbage_collection, names
 from sweep.errors import InputError, SweepError
 from sweep.execution.addresses import SchedulerAddress
+from sweep.execution.blas import environment_of_workers
 from sweep.execution.dask_internals import keep_no_history
 from sweep.execution.supervisor import MAP_BYTES, TRIM_BYTES, Order, Supervisor
 from sweep.solvers.native import cache
@@ -82,6 +83,8 @@ def own_client(
         stack.enter_context(dask.config.set(SETTINGS | routes))
         stack.enter_context(_main_script_hidden())
         stack.callback(_restore_environment, dict(os.environ))
+        if workers:  # Dask would let the user's variables outrank its own
+            stack.enter_context(environment_of_workers())
         try:
             with _children_ignore_ctrl_c():
                 cluster = LocalCluster(

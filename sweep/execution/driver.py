@@ -10,12 +10,15 @@ from queue import Empty, SimpleQueue
 from threading import Event, Lock
 from typing import Any, TypeVar
 
+from dask.utils import funcname
 from distributed import KilledWorker
 
 from sweep.errors import SweepError
+from sweep.execution.blas import one_blas_thread
 from sweep.execution.checks import check_workers
 from sweep.execution.dask_internals import may_hold
-from sweep.store.guards import check_right_to_write
+from sweep.interruption import Errand, Flag, Stopped, heed, heeding
+from sweep.store.guards import check_right_to_write, guarded_by
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -25,6 +28,8 @@ _LOOK_EVERY = 2.0  # seconds between counts of the workers
 _WAKE_EVERY = 0.2
 _SETTLE = 10.0
 
+_TELL = 1.0  # seconds for the workers to hear that their tasks are called off
+_MOST_LOSSES = 3
 _ONE_SUSPECT = Lock()
 
 
@@ -32,14 +37,11 @@ class ClusterError(SweepError):
     """The workers or the scheduler failed, and not the work."""
 
 
-class Stopped(Exception):
-    """The work was called off."""
-
-
 @dataclass(eq=False)
 class Need:
     tasks: int
     failure: Exception | None = None
+    losses: int | None = None  # rounds of jobs that ended since its last task did, while it has any
 
 
 @dataclass
@@ -65,6 +67,34 @@ class Demand:
         for need in list(self.needs):
             need.failure = error
 
+    def note_loss(self, error: Exception) -> None:
+        """A job ended with tasks in hand. `error` is for work that such losses keep from any gain.
+
+        The work that has waited longest gets the blame, as it may have held up the rest.
+        """
+        waiting = {need: need.losses + 1 for need in list(self.needs) if need.losses is not None}
+        is_in_vain = max(waiting.values(), default=0) >= _MOST_LOSSES
+        for need, losses in waiting.items():
+            need.losses = 0 if is_in_vain else losses
+        if is_in_vain:
+            max(waiting, key=waiting.__getitem__).failure = error
+
+
+@dataclass(frozen=True)
+class _Stoppable:
+    """A task that ends early, and writes no more, once the flag is raised on its worker."""
+
+    task: Callable[[Any], Any]
+    flag: Flag
+
+    @property
+    def __name__(self) -> str:  # by which Dask names it
+        return str(funcname(self.task))
+
+    def __call__(self, item: Any) -> Any:
+        with heeding(self.flag), guarded_by(heed), one_blas_thread():
+            return self.task(item)
+
 
 @dataclass(frozen=True)
 class Driver:
@@ -87,6 +117,7 @@ class Driver:
         threads, next_look = 0, 0.0
         # The first tasks pass those of other sweeps, so a small sweep is done at once.
         priority = 1
+        task, self.need.losses = _Stoppable(task, flag := Flag()), 0
         try:
             if self.checked:
                 self._await_a_worker(threads_counted)
@@ -108,16 +139,18 @@ class Driver:
                     return
                 for future in _drain(ended):
                     outcome = self._outcome(future, task, in_flight[future])
-                    self.need.tasks = max(0, self.need.tasks - 1)
+                    self.need.tasks, self.need.losses = max(0, self.need.tasks - 1), 0
                     yield in_flight.pop(future), outcome
         except Exception as error:
             if isinstance(error, SweepError | Stopped) or self.client.status == "running":
                 raise
             raise _lost_scheduler() from error
         finally:
-            self.need.tasks = 0
+            self.need.tasks, self.need.losses = 0, None
             for future in in_flight:
                 future.release()
+            if in_flight and self.client.status == "running":
+                Errand(lambda: self.client.run(flag.hoist, on_error="ignore")).ends_within(_TELL)
             if self.stop.is_set():
                 self._settle({future.key for future in in_flight})
 
@@ -166,7 +199,7 @@ class Driver:
                 again.release()
 
     def _settle(self, keys: set[Any]) -> None:
-        """Dask cannot end a task that has begun, and it may yet write to the store."""
+        """A task that has begun takes a moment to stop, and may be in the middle of a write."""
         deadline = time.monotonic() + _SETTLE
         with suppress(OSError, RuntimeError, CancelledError):
             while keys and time.monotonic() < deadline:
@@ -193,6 +226,11 @@ def _result(future: Any) -> Any:
         raise _lost_scheduler() from error
     except (SweepError, OSError, KilledWorker):
         raise
+    except MemoryError as error:
+        raise SweepError(
+            "a worker ran out of memory. Lower `tile` in the config, and add --overwrite, or use "
+            "fewer workers."
+        ) from error
     except Exception as error:
         raise ClusterError(f"a worker failed with {error!r}.") from error
 

@@ -9,8 +9,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-# What Dask gives to the workers that it starts itself.
-_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
+from sweep.execution.blas import environment_of_workers
 
 _is_allowed = False
 
@@ -22,16 +21,12 @@ def allowed() -> Iterator[None]:
     if sys.platform != "linux" or "numpy" in sys.modules:
         yield
         return
-    before = {name: os.environ[name] for name in _ONE_THREAD if name in os.environ}
-    os.environ.update(_ONE_THREAD)
     _is_allowed = True
     try:
-        yield
+        with environment_of_workers():
+            yield
     finally:
         _is_allowed = False
-        for name in _ONE_THREAD:
-            os.environ.pop(name, None)
-        os.environ.update(before)
 
 
 def is_safe() -> bool:

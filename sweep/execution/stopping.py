@@ -3,25 +3,10 @@
 import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
 from threading import Thread, current_thread, main_thread
 from typing import Any
-from uuid import uuid4
 
-_raised: set[str] = set()
-
-
-@dataclass(frozen=True)
-class Flag:
-    """It travels with a task, and is true in each process where it has been raised."""
-
-    name: str = field(default_factory=lambda: uuid4().hex)
-
-    def __call__(self) -> bool:
-        return self.name in _raised
-
-    def hoist(self) -> None:
-        _raised.add(self.name)
+from sweep.interruption import Flag
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from distributed import get_worker
 
 from sweep.errors import SweepError
 from sweep.execution.checks import our_version
+from sweep.execution.tile_limits import lack_of_memory, memory_of_each
 from sweep.plan.paths import Location, Url
 from sweep.quantities.protocol import Quantity
 from sweep.store.audit import Findings, Share, audit_tile
@@ -48,6 +49,8 @@ class TileTask:
             raise SweepError(f"cannot write to the store: {error}") from None
         if not writable:
             raise SweepError(f"may not write to {self.path}. Check its user and its mounts.")
+        if lack := lack_of_memory(self.quantity.description, store.tiling, memory_of_each(1)):
+            raise SweepError(f"{lack} Then start again with --overwrite.")
 
     def _store(self) -> Store:
         """Workers that join after the first check are checked here."""

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from os import PathLike
 from threading import Event
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,7 @@ from sweep.execution.addresses import SchedulerAddress, address_for
 from sweep.execution.dask_internals import usable_cores
 from sweep.execution.driver import ClusterError, Demand, Driver
 from sweep.execution.supervisor import Supervisor
+from sweep.interruption import interruptibly
 from sweep.lazy import lazy_module
 from sweep.plan.axes import whole_number
 from sweep.plan.cluster import Cluster, read_cluster
@@ -42,7 +44,7 @@ class Runner:
         Workers that this process did not start must first get through `reach` without an error.
         """
         if self.driver is None:
-            return ((item, task(item)) for item in items)
+            return ((item, interruptibly(partial(task, item))) for item in items)
         return self.driver.distribute(task, items, counted, reach)
 
     def activity(self) -> Callable[[], str | None]:
@@ -64,6 +66,12 @@ class WorkerSource:
     demand: Demand = field(default_factory=Demand)
     stop: Event = field(default_factory=Event)  # once it is set, runners raise Stopped
     supervisor: Supervisor | None = None
+    jobs_of_client: Cluster | None = None  # as in the service
+
+    @property
+    def jobs(self) -> Cluster | None:
+        """The batch jobs that the workers run in, if that is known."""
+        return self.cluster or self.jobs_of_client
 
     @classmethod
     def chosen(

@@ -4,7 +4,7 @@ Like them, they are parsed against a list of allowed syntax, and never executed.
 """
 
 import ast
-from collections.abc import Callable, Collection, Generator, Mapping
+from collections.abc import Callable, Collection, Generator, Iterable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
 from math import isfinite
@@ -42,15 +42,19 @@ class StepFormula:
 
     @classmethod
     def parse(
-        cls, given: object, axes: Collection[str], scheduled: Collection[str]
+        cls, given: object, known: Collection[str], scheduled: Collection[str]
     ) -> "StepFormula":
-        """Its errors complete a sentence that begins with the schedule's name."""
+        """`known` are as `variables` gives them, or else just axes, if nothing is `scheduled`.
+
+        Its errors complete a sentence that begins with the schedule's name.
+        """
         if isinstance(given, Real) and not isinstance(given, bool) and isfinite(to_float(given)):
             return cls(ast.Constant(float(given)), frozenset())
+        known = known if scheduled else variables(known, ())
         try:
             if not (isinstance(given, str) and isinstance(line := syntax.parse(given), ast.Expr)):
                 raise SyntaxError
-            return cls(line.value, frozenset(_check(line.value, axes, scheduled)))
+            return cls(line.value, frozenset(_check(line.value, known, scheduled)))
         except SyntaxError:
             raise InputError(
                 f"has {names.quote(given)}, which is neither a finite number nor a formula. "
@@ -82,17 +86,22 @@ class StepFormula:
         return _evaluate(self.tree, {**CONSTANTS, **known})
 
 
-def _check(node: ast.expr, axes: Collection[str], scheduled: Collection[str]) -> set[str]:
+def variables(axes: Iterable[str], scheduled: Iterable[str]) -> names.Index:
+    """All that a formula may use."""
+    return names.Index([STEP, *scheduled, *axes, *CONSTANTS])
+
+
+def _check(node: ast.expr, known: Collection[str], scheduled: Collection[str]) -> set[str]:
     """Refuse all but the allowed syntax, respell the names in place, and give the variables."""
     match node:
         case ast.Constant(value) if type(value) in (int, float):
             return set()
         case ast.Name():
-            return {respell(node, [STEP, *scheduled, *axes, *CONSTANTS], "name")} - set(CONSTANTS)
+            return {respell(node, known, "name")} - set(CONSTANTS)
         case ast.Subscript(ast.Name() as indexed, index):
             name, inside = (
-                respell(indexed, [*scheduled, *axes], "name"),
-                _check(index, axes, scheduled),
+                respell(indexed, known, "name"),
+                _check(index, known, scheduled),
             )
             if name not in scheduled or not inside <= {STEP, LAST}:
                 raise InputError(
@@ -112,7 +121,7 @@ def _check(node: ast.expr, axes: Collection[str], scheduled: Collection[str]) ->
                 raise InputError(f"gives {name} {len(operands)} values, but it takes {count}.")
         case _:
             raise SyntaxError
-    return set().union(*[_check(operand, axes, scheduled) for operand in operands])
+    return set().union(*[_check(operand, known, scheduled) for operand in operands])
 
 
 def _evaluate(node: ast.expr, known: Mapping[str, Any]) -> Generator[tuple[str, int], Floats, Any]:

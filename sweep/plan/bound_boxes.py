@@ -1,6 +1,6 @@
 """What a user asks of a design for a bound: a box of parameters and steps, at each kappa and N."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -8,6 +8,7 @@ from math import prod
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sweep import names
 from sweep.analyses.family import Floats
@@ -20,9 +21,11 @@ from sweep.plan.claims import note_readings
 from sweep.plan.design_requests import FREE_ONE, ends_of, refuse_counts
 from sweep.plan.methods import Given
 from sweep.plan.requests import quantity_for
+from sweep.quantities.protocol import Measurements
 
 OPTIONS = ("measure", "initial", "aggregate", "start", "schedule", "functions", "per_step")
 
+_PIECE_SECONDS = 1.0
 _INSIDE = 1e-9  # of a range's width, so that a range of steps may start at zero
 
 
@@ -40,7 +43,7 @@ class BoundBox:
         """With every check that `bound` makes of its input."""
         given = {**self.fixed, **dict(zip(self.free, values.tolist(), strict=True))}
         request, grid = read_point(self.algorithm, given, **self.options)
-        return BoundPoint(*quantity_for(request, grid), grid)
+        return BoundPoint(*quantity_for(request, grid, free=self.free), grid)
 
     def inside(self, values: Floats) -> Floats:
         margin = _INSIDE * (self.high - self.low)
@@ -50,18 +53,16 @@ class BoundBox:
     def centre(self) -> BoundPoint:
         return self.point((self.low + self.high) / 2)
 
-    def bounds_at(self, points: Floats) -> Floats:
-        """At points given as [parameter, point]. NaN where none is certified."""
+    def measured_at(self, points: Floats) -> Iterator[tuple[NDArray[np.intp], Measurements]]:
+        """Of points given as [parameter, point]. Slow ones come a few at a time."""
         centre, axes = self.centre, dict(zip(self.free, points, strict=True))
         for name, formula in centre.grid.formulas.items():
             if name not in axes:
                 axes[name] = np.full(points.shape[1], formula(axes))
-        usable = np.isfinite(list(axes.values())).all(axis=0)
-        bounds = np.full(len(usable), np.nan)
-        if usable.any():
-            measured = centre.quantity.compute({name: axes[name][usable] for name in centre.axes})
-            bounds[usable] = measured.columns[centre.quantity.description.minimised]
-        return bounds
+        usable = np.flatnonzero(np.isfinite(list(axes.values())).all(axis=0))
+        size = centre.quantity.cost.cells_within(_PIECE_SECONDS)
+        for cells in (usable[i : i + size] for i in range(0, len(usable), size)):
+            yield cells, centre.quantity.compute({name: axes[name][cells] for name in centre.axes})
 
 
 def boxes_for(algorithm: Given, given: Mapping[str, Any], **options: Any) -> list[BoundBox]:

@@ -166,16 +166,17 @@ def _written(
 
 
 def _respelt(table: Mapping[str, Any], method: Algorithm, kind: Kind) -> dict[str, Any]:
-    entries: dict[str, Any] = {}
+    entries, taken = dict[str, Any](), names.Index()
     for key, entry in table.items():
         name = names.identifier(names.spelt_out(key), "a schedule")
         name = names.find(name, method.parameters) or name
         is_step = name == STEP and entry == STEP and name in method.parameters
         if not is_step and names.find(name, (*CONSTANTS, *kind.axes, STEP, "pi")):
             raise InputError(f"[schedule] cannot set {name}. Give the schedule another name.")
-        if names.find(name, entries):
+        if names.find(name, taken):
             raise InputError(f"[schedule] gives {name} twice. Keep one.")
         entries[name] = entry
+        taken.add(name)
     return entries
 
 

@@ -42,6 +42,7 @@ class Cluster:
     python: str | None = None
     directory: Path | None = None
     start_timeout: int = 600  # seconds for a worker to load its libraries and join
+    node_timeout: int = 1800  # seconds for nodes to appear that a job would fit
 
     @property
     def retirement(self) -> int:
@@ -173,6 +174,7 @@ _KEYS: dict[str, tuple[Callable[[Any], Any], str]] = {
     "walltime": (_duration, _TIME),
     "lifetime": (_duration, _TIME),
     "start_timeout": (_duration, _TIME),
+    "node_timeout": (_duration, _TIME),
     "jobs": (_jobs, f"a whole number from 1 to {_MOST:,}, or a range like {{ min = 0, max = 20 }}"),
     "interface": (_line, 'a network interface, such as "ib0"'),
     "worker_interface": (_line, 'a network interface, such as "ib0"'),

@@ -8,6 +8,7 @@ from graphlib import CycleError, TopologicalSorter
 from math import prod
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sweep import names
 from sweep.analyses.family import Floats
@@ -81,6 +82,16 @@ class Grid:
             return known[name]
 
         return np.broadcast_to(value(name), shape_of(region))
+
+    def axes_at(self, cells: NDArray[np.intp]) -> dict[str, Floats]:
+        """Kappa and every axis at these cells, which are numbered in C order."""
+        places = np.unravel_index(cells, self.shape) if self.shape else ()
+        known = {
+            n: d.values[at] for (n, d), at in zip(self.dimensions.items(), places, strict=True)
+        }
+        for name, formula in self.formulas.items():
+            known[name] = np.broadcast_to(formula({k: known[k] for k in formula.uses}), len(cells))
+        return {name: known[name] for name in ("kappa", *self.axes)}
 
     def pieces(self, name: str) -> Iterator[tuple[Region, Floats]]:
         """All of an axis's values, a region at a time."""

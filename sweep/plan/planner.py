@@ -1,7 +1,7 @@
 """A plan: everything that decides what a store will hold."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import prod
 from os import PathLike
@@ -23,11 +23,13 @@ from sweep.plan.requests import quantity_for, read_request
 from sweep.plan.text import read_toml
 from sweep.plan.tiles import Tiling
 from sweep.quantities.catalogue import kind_named
+from sweep.quantities.costs import TILE_SECONDS
 from sweep.quantities.protocol import Quantity
 from sweep.quantities.requests import Request
 from sweep.solvers.rates import SOLVERS
 
 _ENOUGH_TILES = 64  # to share among a laptop's cores with a short tail
+_QUICK_FORMULA = 10**7  # values
 _MANY_TILES = 10**6  # each is several files
 
 
@@ -42,6 +44,12 @@ class Plan:
     store: Location
     cluster: Cluster | None
     compare: bool
+
+    @property
+    def takes_long_to_check(self) -> bool:
+        """Whether its formulas or its schedule may have very many values."""
+        spans = (prod(self.grid.shape_along(name)) for name in self.grid.formulas)
+        return bool(self.request.schedule.entries) or max(spans, default=0) > _QUICK_FORMULA
 
     def resolved(self) -> dict[str, Any]:
         """The config with every default and tuning filled in. It has no path: stores may move.
@@ -67,12 +75,16 @@ def make_plan(
     config: str | PathLike[str] | Mapping[str, Any],
     store: str | PathLike[str] | Location | None = None,
     old_format: int | None = None,
+    screen: Callable[[Plan], object] = lambda _: None,
 ) -> Plan:
-    """Plan a config, given as a file or as its table. `store` overrides the config's own."""
+    """Plan a config, given as a file or as its table. `store` overrides the config's own.
+
+    If it will take long to check every cell's values, `screen` first gets its chance to refuse.
+    """
     if isinstance(config, Mapping):
-        return _plan(config, None, store, old_format)
+        return _plan(config, None, store, old_format, screen)
     try:
-        return _plan(read_toml(Path(config)), Path(config).stem, store, old_format)
+        return _plan(read_toml(Path(config)), Path(config).stem, store, old_format, screen)
     except InputError as error:
         raise InputError(f"{config}: {error}") from None
 
@@ -82,6 +94,7 @@ def _plan(
     name: str | None,
     store: str | PathLike[str] | Location | None,
     old_format: int | None,
+    screen: Callable[[Plan], object],
 ) -> Plan:
     config, own_keys = parse_config(table)
     analysis, _ = kind_named(config.analysis)
@@ -98,28 +111,33 @@ def _plan(
             check_comparable(request, grid)
         except InputError as error:
             raise InputError(f"{error} Or remove compare = true.") from None
-    request, quantity = quantity_for(request, grid)
-    return Plan(
-        request,
-        quantity,
-        config.certificates,
-        grid,
-        _own_tiling(grid, quantity) if tiling is None else tiling,
-        tile_is_free=tiling is None,
-        store=place,
-        cluster=cluster,
-        compare=config.compare,
-    )
+
+    def plan_for(request: Request, quantity: Quantity) -> Plan:
+        return Plan(
+            request,
+            quantity,
+            config.certificates,
+            grid,
+            own_tiling(grid, quantity) if tiling is None else tiling,
+            tile_is_free=tiling is None,
+            store=place,
+            cluster=cluster,
+            compare=config.compare,
+        )
+
+    return plan_for(*quantity_for(request, grid, screen=lambda *parts: screen(plan_for(*parts))))
 
 
 def _file_name(text: str) -> str:
     return re.sub(r"\W+", "_", text)
 
 
-def _own_tiling(grid: Grid, quantity: Quantity) -> Tiling:
-    (least, most), cells = quantity.tile_cells, prod(grid.shape)
-    wanted = min(cells // _ENOUGH_TILES, most)
-    return Tiling.fit(grid.shape, max(least, wanted, cells // _MANY_TILES))
+def own_tiling(grid: Grid, quantity: Quantity, seconds: float = TILE_SECONDS) -> Tiling:
+    """With tiles that take no longer than that, as far as can be."""
+    (least, most), cells = quantity.cost.tile_cells, prod(grid.shape)
+    wanted = max(least, min(cells // _ENOUGH_TILES, most), cells // _MANY_TILES)
+    fewest = 4 * cells // limits.TILES  # tiles at the edges are partly empty
+    return Tiling.fit(grid.shape, max(min(wanted, quantity.cost.cells_within(seconds)), fewest))
 
 
 def _given_tiling(grid: Grid, tile: object) -> Tiling:

@@ -1,7 +1,8 @@
 """From a method and its axes to a quantity, in the same way for a sweep and for one point."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from math import prod
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from sweep.plan.requirements import check_requirements
 from sweep.quantities.catalogue import KINDS
 from sweep.quantities.protocol import Quantity
 from sweep.quantities.requests import Request
+
+_QUICK_LOOK = 1 << 14  # cells
 
 
 def read_request(
@@ -64,18 +67,42 @@ def read_request(
     return replace(given, method=method, settings=settings), grid
 
 
-def quantity_for(request: Request, grid: Grid) -> tuple[Request, Quantity]:
-    """Look at every value of the grid first. The request gains its sizes and its claim."""
-    kind = KINDS[request.analysis]
-    check_values(grid)
-    check_requirements(request.method, grid, request.system)
-    sizes = {axis: _sizes(grid, axis) for axis in kind.axes}
-    request = replace(request, sizes=sizes, claim=claim_for(request.method, grid, request))
-    quantity = kind.quantity(request)
+def quantity_for(
+    request: Request,
+    grid: Grid,
+    *,
+    free: Collection[str] = (),
+    screen: Callable[[Request, Quantity], object] = lambda *_: None,
+) -> tuple[Request, Quantity]:
+    """It looks at every value of the grid. The request gains what it needs to know of them.
+
+    The quantity must serve other values too of the parameters that are `free`. In a large grid,
+    `screen` gets its chance to refuse before the look.
+    """
+    kind, is_large = KINDS[request.analysis], prod(grid.shape) > _QUICK_LOOK
+
+    def look() -> None:
+        check_values(grid)
+        check_requirements(request.method, grid, request.system)
+
+    if not is_large:
+        look()
+    formulas = {k: v for k, v in grid.formulas.items() if not v.uses and k not in free}
+    whole = replace(
+        request,
+        sizes={axis: _sizes(grid, axis) for axis in kind.axes},
+        zeros=tuple(name for name, formula in formulas.items() if formula({}) == 0),
+        zeros_in_places=tuple(k for k, axis in grid.dimensions.items() if 0 in axis.values),
+        claim=claim_for(request.method, grid, request),
+    )
+    quantity = kind.quantity(whole)
     if taken := [name for name in quantity.description.names if name in grid.axes]:
         raise InputError(f"{request.analysis} stores {taken[0]}, so no parameter can. Rename it.")
-    check_steps(request, quantity, grid)
-    return request, quantity
+    if is_large:
+        screen(whole, quantity)
+        look()
+    check_steps(whole, quantity, grid)
+    return whole, quantity
 
 
 def _sizes(grid: Grid, axis: str) -> Floats:

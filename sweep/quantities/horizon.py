@@ -21,6 +21,7 @@ from sweep.language.schedules import Schedule
 from sweep.language.system import NoiseRule
 from sweep.lazy import lazy_module
 from sweep.quantities.bound_description import BOUND, UNBOUNDED, UNRESOLVED
+from sweep.quantities.costs import Cost
 from sweep.quantities.description import CERTIFIED, Description, Part
 from sweep.quantities.protocol import Axes, Faults, Measurements
 from sweep.quantities.requests import Request
@@ -35,7 +36,8 @@ else:
 Posed: TypeAlias = tuple[Unrolled, Instance] | InputError
 
 MOST_VECTORS = 200  # N times the new vectors of a step
-_TASK_SECONDS = 2.0, 30.0
+_LEAST_SECONDS, _MOST_CELLS = 6.0, 1 << 14  # of a tile
+_AT_ONCE = 1 << 12  # cells whose schedules are worked out
 
 
 def measured_by(request: Request) -> HorizonBound:
@@ -57,15 +59,11 @@ def measured_by(request: Request) -> HorizonBound:
         request.solver,
         request.tolerance,
         program.most_weights,
-        float(np.mean(_seconds(request.sizes["N"] * program.order / longest, request.solver))),
+        float(longest),
+        program.facts,
+        program.order,
         request.conclusion,
     )
-
-
-def _seconds(order: Floats, solver: str) -> Floats:
-    """Fitted to the heavy ball on one core. Other methods take from a fifth to five times that."""
-    native = 1e-3 + 1.2e-6 * order**3 + 3e-8 * order**4
-    return native if solver == "native" else 0.1 + 1e-4 * order**3 + 1e-9 * order**6
 
 
 @dataclass(frozen=True)
@@ -75,7 +73,9 @@ class HorizonBound:
     solver: str
     tolerance: float
     width: int  # the most facts that a certificate has
-    seconds: float  # roughly what a cell takes, on average
+    longest: float  # the largest N, and the size of its program
+    facts: int
+    order: int
     claim: str
 
     @property
@@ -84,9 +84,18 @@ class HorizonBound:
         return replace(BOUND, meaning=self.claim, parts=parts, best_for_each=("kappa", "N"))
 
     @property
-    def tile_cells(self) -> tuple[int, int]:
-        least, most = (max(1, int(each / self.seconds)) for each in _TASK_SECONDS)
-        return least, most
+    def cost(self) -> Cost:
+        dearest = float(self._seconds({"N": np.array([self.longest])})[0])
+        cells = max(1, int(_LEAST_SECONDS / dearest)), _MOST_CELLS
+        return Cost(dearest, cells, by_size=self._seconds)
+
+    def _seconds(self, axes: Axes) -> Floats:
+        """Of a proof that needs as many facts as it may have, like the subgradient method's."""
+        share = axes["N"] / self.longest
+        facts, order = np.minimum(self.facts * share**2, self.width * share), self.order * share
+        if self.solver == "native":
+            return np.asarray(1e-3 + 5e-7 * facts**2 + 8e-10 * facts**3)
+        return 0.1 + 1e-4 * order**3 + 1e-9 * order**6
 
     def compute(self, axes: Axes) -> Measurements:
         count, search = len(axes["N"]), bounds.Search(self.solver, self.tolerance, self.width)
@@ -145,8 +154,10 @@ class HorizonBound:
 
     def programs(self, axes: Axes) -> Iterator[tuple[int, Posed]]:
         """Each cell and its program. Those with the same N come together."""
-        for N in map(int, np.unique(axes["N"])):
-            cells = np.flatnonzero(axes["N"] == N)
+        alike = ((int(N), np.flatnonzero(axes["N"] == N)) for N in np.unique(axes["N"]))
+        for N, cells in (
+            (N, c[i : i + _AT_ONCE]) for N, c in alike for i in range(0, len(c), _AT_ONCE)
+        ):
             some = {name: values[cells] for name, values in axes.items()}
             held = dict.fromkeys(self.recipe.scheduled, 0.0)
             points = Points.of(self.recipe.parameters, {"kappa": 1.0, **held, **some})

@@ -10,6 +10,7 @@ from sweep.analyses.catalogue import analyses_for, family_of
 from sweep.analyses.family import Family, Points
 from sweep.analyses.quadratics import diverges, rate_on_quadratics
 from sweep.lazy import lazy_module
+from sweep.quantities.costs import Cost
 from sweep.quantities.description import CERTIFIED, Description, Part
 from sweep.quantities.protocol import Axes, Faults, Measurements
 from sweep.quantities.rate_description import LINEAR_RATE, UNLESS_CERTIFIED
@@ -52,9 +53,11 @@ class LinearRate:
         return replace(LINEAR_RATE, meaning=self.meaning, parts=parts)
 
     @property
-    def tile_cells(self) -> tuple[int, int]:
-        least, most = SOLVERS[self.solver].tile_cells
-        return least, min(most, _TILE_UNKNOWNS // self.family.unknowns)
+    def cost(self) -> Cost:
+        family, backend = self.family, SOLVERS[self.solver]
+        least, most = backend.tile_cells
+        cells = least, min(most, _TILE_UNKNOWNS // family.unknowns)
+        return Cost(backend.seconds(family), cells, backend.lanes)
 
     def compute(self, axes: Axes) -> Measurements:
         points = Points.of(self.family.parameters, axes)

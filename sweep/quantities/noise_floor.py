@@ -10,6 +10,7 @@ from sweep.analyses.evidence import Paragraph
 from sweep.errors import InputError
 from sweep.lazy import lazy_module
 from sweep.quantities.bound_description import RATE_WITHOUT_NOISE
+from sweep.quantities.costs import Cost
 from sweep.quantities.description import CERTIFIED, Description, Part
 from sweep.quantities.linear_rate import LinearRate
 from sweep.quantities.protocol import Axes, Faults, Measurements
@@ -53,9 +54,10 @@ class NoiseFloor:
         return self.rate.description.parts if self.rate else ()
 
     @property
-    def tile_cells(self) -> tuple[int, int]:
-        least, most = self.floor.tile_cells
-        return least // 2, most // 2
+    def cost(self) -> Cost:
+        own, of_rate = self.floor.cost, self.rate.cost.seconds if self.rate else 0
+        least, most = own.tile_cells
+        return replace(own, seconds=own.seconds + of_rate, tile_cells=(least // 2, most // 2))
 
     def compute(self, axes: Axes) -> Measurements:
         found = self.floor.compute(axes)

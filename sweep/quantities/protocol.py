@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from sweep.analyses.evidence import Paragraph
 from sweep.analyses.family import Floats
+from sweep.quantities.costs import Cost
 from sweep.quantities.description import Description
 
 Axes: TypeAlias = Mapping[str, Floats]  # every axis at each of some cells, as [cell]
@@ -38,8 +39,7 @@ class Quantity(Protocol):
     def description(self) -> Description: ...
 
     @property
-    def tile_cells(self) -> tuple[int, int]:
-        """The least and the most cells that make a good task."""
+    def cost(self) -> Cost: ...
 
     def compute(self, axes: Axes) -> Measurements:
         """A status with a proof is given only once that has passed a rigorous check.
@@ -60,15 +60,6 @@ class Judged(Protocol):
 
     def check_statuses(self, axes: Axes, status: NDArray[np.int8]) -> Faults:
         """The cells of those statuses that cannot be shown again."""
-
-
-@runtime_checkable
-class Timed(Protocol):
-    """A quantity that can be slow enough for a dry run to say how slow."""
-
-    @property
-    def seconds(self) -> float:
-        """Roughly what a cell takes on one core, on average."""
 
 
 @runtime_checkable

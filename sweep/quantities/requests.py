@@ -32,6 +32,8 @@ class Request:
     schedule: Schedule = field(
         default_factory=lambda: Schedule({})
     )  # in the sweep's m, L and kappa
+    zeros: tuple[str, ...] = ()  # the parameters that are 0 in every cell
+    zeros_in_places: tuple[str, ...] = ()  # and those that are in some
     claim: Claim | None = None  # the planner adds it last
 
     @property

@@ -13,6 +13,7 @@ from sweep.language.system import NoiseRule
 from sweep.language.tables import definition_of
 from sweep.lazy import lazy_module
 from sweep.quantities.bound_description import BOUND
+from sweep.quantities.costs import Cost
 from sweep.quantities.description import CERTIFIED, Description, Part
 from sweep.quantities.linear_rate import LinearRate
 from sweep.quantities.protocol import Axes, Faults, Measurements
@@ -26,6 +27,8 @@ if TYPE_CHECKING:  # they need sympy, which workers do not load
 else:
     explanation = lazy_module("sweep.analyses.sums.explanation")
     theorems = lazy_module("sweep.analyses.sums.theorems")
+
+_DEGENERATE = 16  # times as long as another does such a cell take, since its LMI has no interior
 
 _MESSAGES = {
     "no_certificate": "This analysis proves no finite bound, though the method may converge.",
@@ -43,6 +46,7 @@ class SumBound:
     tolerance: float
     claim: str
     config: Mapping[str, Any]  # from which an explanation builds the LMI again
+    is_degenerate: bool = False  # in some cells, two samples are at one point
 
     @classmethod
     def of(cls, request: Request) -> "SumBound":
@@ -50,10 +54,13 @@ class SumBound:
         goal = request.goal
         if request.old_format:
             goal = replace(goal, system=replace(goal.system, noise_rule=NoiseRule.ORACLES_LOOK))
-        family = theorems.PROOFS[request.analysis](goal, request.history).family()
+        zeros = () if request.old_format else request.zeros
+        proof = theorems.proof_of(request.analysis, goal, request.history, zeros)
+        is_degenerate = theorems.samples_merge(proof.goal, request.zeros_in_places)
         config = {"analysis": request.analysis, "history": request.history, **request.settings}
-        config |= definition_of(request.method, whole=True)
-        return cls(family, request.solver, request.tolerance, request.conclusion, config)
+        config |= definition_of(request.method, whole=True) | {"zeros": zeros}
+        claim = request.conclusion
+        return cls(proof.family(), request.solver, request.tolerance, claim, config, is_degenerate)
 
     @property
     def description(self) -> Description:
@@ -61,8 +68,9 @@ class SumBound:
         return replace(BOUND, meaning=self.claim, statuses=_STATUSES, parts=parts)
 
     @property
-    def tile_cells(self) -> tuple[int, int]:
-        return LinearRate(self.family, self.solver, self.tolerance).tile_cells
+    def cost(self) -> Cost:
+        cost = LinearRate(self.family, self.solver, self.tolerance).cost
+        return replace(cost, seconds=cost.seconds * (_DEGENERATE if self.is_degenerate else 1))
 
     def compute(self, axes: Axes) -> Measurements:
         found = certify_bounds(self.family, self._points(axes), self.solver, self.tolerance)

@@ -7,6 +7,7 @@ import numpy as np
 from sweep.analyses.catalogue import transfer_of
 from sweep.analyses.family import Points
 from sweep.analyses.transfer import Transfer
+from sweep.quantities.costs import Cost
 from sweep.quantities.description import (
     Description,
     Part,
@@ -38,8 +39,8 @@ class TrueRate:
         return replace(TRUE_RATE, meaning=self.meaning, parts=parts)
 
     @property
-    def tile_cells(self) -> tuple[int, int]:
-        return (1 << 11, 1 << 13) if self.solver == "native" else (4, 256)
+    def cost(self) -> Cost:
+        return Cost(2e-3, (1 << 11, 1 << 13)) if self.solver == "native" else Cost(0.1, (4, 256))
 
     def compute(self, axes: Axes) -> Measurements:
         points = Points.of(self.transfer.parameters, axes)

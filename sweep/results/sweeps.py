@@ -34,7 +34,7 @@ class Estimate(Displayed):
     job_script : str or None
         What a batch scheduler would be given.
     seconds : float or None
-        Roughly how long one core would take, where the analysis can say.
+        Roughly how long one core of this machine would compute, from a trial of a few cells.
     most_files : int
         The most files and folders that the store can have.
     free_files : float
@@ -56,7 +56,7 @@ class Estimate(Displayed):
     most_bytes: int
     free_bytes: float
     job_script: str | None = None  # for a batch scheduler
-    seconds: float | None = None  # on one core, roughly, for an analysis whose cells can be slow
+    seconds: float | None = None
     most_files: int = 0
     free_files: float = inf
 

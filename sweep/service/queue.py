@@ -104,7 +104,7 @@ class SweepQueue:
 
     def _submit(self, store: str, config: dict[str, Any], overwrite: bool) -> list[_Sweep]:
         with self._planning:
-            plan = make_plan(config, store)
+            plan = make_plan(config, store, screen=lambda plan: _screen(plan, overwrite))
             here = [each for each in self._status(None) if _same_place(each.record.store, store)]
             same = [each for each in here if not differences(plan, each.record.config)]
             with self._lock:
@@ -212,6 +212,11 @@ class SweepQueue:
             sweep.surveyed.set()
             if place.client.status == "running":
                 self._dispatch()
+
+
+def _screen(plan: Plan, overwrite: bool) -> None:
+    if plan.takes_long_to_check:
+        admit(plan, overwrite)
 
 
 def _same_place(one: str, other: str) -> bool:

@@ -18,6 +18,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from sweep.analyses.family import Family, Floats, Points
+from sweep.interruption import heed
 from sweep.solvers import bisection
 from sweep.solvers.exact import ExactLMI
 from sweep.solvers.protocol import Brackets
@@ -60,6 +61,7 @@ clarabel = ConicSolver("CLARABEL", {})
 
 def solve_quietly(problem: cp.Problem, solver: str, options: Mapping[str, float]) -> bool:
     """Whether the solver ended without an error."""
+    heed()
     try:
         data, chain, inverse = problem.get_problem_data(solver, solver_opts=dict(options))
         # A warm start would make an answer's bits depend on the problem before it.

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.analyses.family import Family, Floats, Points
+from sweep.interruption import heed
 from sweep.solvers.rationals import Integers, Ratio, numerators
 
 _AT_ONCE = 1024  # cells
@@ -38,6 +39,7 @@ def prove_all(
     proved = _is_in_range(family, rho) & np.isfinite(certificates).all(axis=1)
     candidates = np.flatnonzero(proved)
     for start in range(0, len(candidates), _AT_ONCE):
+        heed()
         cells = candidates[start : start + _AT_ONCE]
         some = points[cells]
         (top, bottom), (over, under) = _ratios(some.m), _ratios(some.divisor)

@@ -12,6 +12,7 @@ from sweep.analyses.quadratics import diverges, has_member, rate_on_quadratics
 from sweep.solvers.bisection import DEFAULT_TOLERANCE, FINEST, target_width
 from sweep.solvers.exact import prove_all
 from sweep.solvers.histories import shorter
+from sweep.solvers.native.lanes import LANES
 from sweep.solvers.protocol import Brackets, Solver
 
 _SHARP_UP_TO = 1e4  # brackets are promised to close for 1 < kappa <= this
@@ -24,7 +25,15 @@ class Backend:
     module: str  # named, not imported: numba and cvxpy are slow to load
     solver: str
     tile_cells: tuple[int, int]  # the least and most cells that make a good task
+    overhead: float  # seconds for a cell, however small its LMI
+    per_product: float  # and for each product in a least-squares fit of its rows
+    lanes: int = 1
     retry: str | None = None
+
+    def seconds(self, family: Family) -> float:
+        """Of a cell with no neighbours to start from. A bound has a wider range to search."""
+        products = family.rows * family.unknowns**2
+        return (self.overhead + self.per_product * products) * (3 if family.is_bound else 1)
 
     def load(self) -> Solver:
         solver: Solver = getattr(import_module(f"sweep.solvers.{self.module}"), self.solver)
@@ -38,9 +47,11 @@ class Backend:
 
 
 SOLVERS = {
-    "native": Backend("native.solver", "solve", (1 << 14, 1 << 18), retry="clarabel"),
-    "scs": Backend("conic", "scs", (16, 1024)),
-    "clarabel": Backend("conic", "clarabel", (16, 1024)),
+    "native": Backend(
+        "native.solver", "solve", (1 << 14, 1 << 18), 5e-6, 2e-8, LANES, retry="clarabel"
+    ),
+    "scs": Backend("conic", "scs", (16, 1024), 0.06, 1e-6),
+    "clarabel": Backend("conic", "clarabel", (16, 1024), 0.06, 1e-6),
 }
 
 

@@ -10,6 +10,7 @@ from sweep.errors import InputError
 from sweep.language.steps import read_in_start
 from sweep.plan.paths import Location, Url
 from sweep.plan.planner import Plan
+from sweep.plan.tiles import Tiling
 from sweep.store import layout
 from sweep.store.archives import refuse_archive
 from sweep.store.folders import folder_at
@@ -26,10 +27,14 @@ _log = logging.getLogger(__name__)
 
 @contextmanager
 def claim(
-    plan: Plan, overwrite: bool, before_replacing: Callable[[], object] = lambda: None
+    plan: Plan,
+    overwrite: bool,
+    before_replacing: Callable[[], object] = lambda: None,
+    check_new_tiles: Callable[[Tiling], object] = lambda _: None,
 ) -> Iterator[Store]:
     """The plan's store, new or to be resumed, which no other run can take meanwhile."""
-    admit(plan, overwrite)  # before the lock as well, so that a refusal writes nothing
+    if not admit(plan, overwrite):  # before the lock as well, so that a refusal writes nothing
+        check_new_tiles(plan.tiling)
     with locked(plan.store):
         if admit(plan, overwrite):
             folder_at(plan.store).remove_partial_files()

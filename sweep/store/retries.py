@@ -17,8 +17,11 @@ _PATIENCE_WITH_STRANGERS = 8.0  # with an address that has never answered, and m
 _PAUSES = (0.1, 20.0)  # the first and the longest
 _QUIET = 2.0  # before the user is told
 
+_CHECK = "Check the address, the network and your credentials."
+
 _BUSY = (408, 429, 500, 502, 503, 504)
-_BUSY_CODES = ("SlowDown", "RequestTimeout", "XAmzContentSHA256Mismatch")
+_BUSY_CODES = ("SlowDown", "RequestTimeout")
+_BAD_CHECKSUM = "XAmzContentSHA256Mismatch"
 # By name, since each back end has classes of its own, in packages that may not be installed.
 _CUT_OFF = {
     "ClientConnectionError",
@@ -43,14 +46,17 @@ class Overloaded(Unreachable):
 class PassingFailure(Unreachable):
     """One request failed, and may succeed if it is made again."""
 
-    def __init__(self, what: str, server_is_known: bool = True) -> None:
+    def __init__(self, what: str, server_is_known: bool = True, remedy: str = _CHECK) -> None:
         super().__init__(what)
-        self.server_is_known = server_is_known
+        self.server_is_known, self.remedy = server_is_known, remedy
 
 
 def failure_for(error: BaseException, what: str, has_answered: bool) -> Unreachable:
     """Our error for a back end's. `what` is the start of its message."""
     status, code = answer_in(error)
+    if code == _BAD_CHECKSUM:  # once may be a fault on the way
+        remedy = "If it refuses checksums, set AWS_REQUEST_CHECKSUM_CALCULATION=when_required."
+        return PassingFailure(what, server_is_known=False, remedy=remedy)
     if status in _BUSY or code in _BUSY_CODES:
         return PassingFailure(what)
     kinds = {kind.__name__ for each in _causes(error) for kind in type(each).__mro__}
@@ -78,7 +84,7 @@ class Attempts:
         """Seconds until the next. Raises an error if there is to be none."""
         lasted = time.monotonic() - self._began
         if not failure.server_is_known and lasted > _PATIENCE_WITH_STRANGERS:
-            raise _refusal(str(failure)) from None
+            raise Unreachable(f"{failure}. {failure.remedy}") from None
         if lasted > _PATIENCE:
             raise Overloaded(
                 f"{failure}. The server has been busy or out of reach for {lasted / 60:.0f} "
@@ -102,7 +108,7 @@ def patiently(request: Callable[[], Result]) -> Result:
 
 
 def _refusal(what: str) -> Unreachable:
-    return Unreachable(f"{what}. Check the address, the network and your credentials.")
+    return Unreachable(f"{what}. {_CHECK}")
 
 
 def _causes(error: BaseException) -> list[BaseException]:

@@ -1,10 +1,15 @@
 """What S3 does better than fsspec's common ground: single requests, batches and conditions."""
 
+import os
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
 from itertools import islice
 from typing import Any
+
+from botocore.config import Config
+from botocore.exceptions import BotoCoreError
+from botocore.session import Session
 
 from sweep.plan.paths import Url
 from sweep.store.remote import RemoteFolder
@@ -16,6 +21,20 @@ _CONDITION_REFUSED = (400, 404, 412, 501)
 _BATCH_REFUSED = (400, 405, 501)
 
 
+def _checksums(profile: str | None) -> dict[str, str]:
+    """Many servers refuse botocore's own, and each chunk has one. A user's setting comes first."""
+    chosen: dict[str, Any] = {}
+    with suppress(BotoCoreError):  # the first request says what is wrong with the profile
+        chosen = Session(profile=profile).get_scoped_config()
+    return {
+        option: "when_required"
+        for option in ("request_checksum_calculation", "response_checksum_validation")
+        if option in Config.OPTION_DEFAULTS
+        and option not in chosen
+        and not os.environ.get(f"AWS_{option.upper()}")
+    }
+
+
 class S3Folder(RemoteFolder):
     def __init__(self, url: Url) -> None:
         super().__init__(url)
@@ -23,6 +42,9 @@ class S3Folder(RemoteFolder):
         # The pauses between attempts are ours, since a writer's lease may end during one.
         self.files.retries = 1
         self.files.config_kwargs = self.files.config_kwargs | {"retries": {"total_max_attempts": 1}}
+        self.files.config_kwargs = (
+            _checksums(self.files.kwargs.get("profile")) | self.files.config_kwargs
+        )
 
     def size(self, part: str) -> int | None:
         # For an absent object, s3fs would go on to look for a folder of that name.

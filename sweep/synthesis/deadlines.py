@@ -1,13 +1,17 @@
 """End a design on time, whatever its solver is doing.
 
-A method looks at its `Deadline` between steps. But a solver's step can take minutes, and nothing
-in a process can stop it. So a design with a time limit runs in a forked copy of the process. The
-copy sends each checked result as it has it, and is killed if it overstays.
+A method looks at its `Deadline` between steps, and sends each gain as it has it. Our kernels can be
+called off in the middle of a step, so for them a thread is enough. But a step of another solver
+can take minutes, and nothing in a process can stop it. So on Linux, a design with such steps and a
+time limit runs in a forked copy of the process, which is killed if it overstays. Elsewhere the
+system's own libraries may not survive a fork, and the thread is left to finish its step.
 """
 
 import os
 import signal
+import sys
 import warnings
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -18,13 +22,14 @@ from time import monotonic
 from typing import NoReturn, TypeVar
 
 from sweep.errors import SweepError
+from sweep.interruption import Errand, heed
 from sweep.results.designs import Design
 from sweep.synthesis.outcomes import Stop
 
 Result = TypeVar("Result")
-Work = Callable[
-    ["Deadline", Callable[[Result], None]], Result
-]  # it may send results before its last
+# What is sent is only worked out and checked if it may be needed.
+Send = Callable[[Callable[[], Result]], None]
+Work = Callable[["Deadline", Send[Result]], Result]
 
 _SEARCHING = 0.75  # the share of a limit that passes before a method hurries
 _LEAST_HURRY = 1.1  # seconds
@@ -36,7 +41,7 @@ class Deadline:
     """When a method should hurry, so as to have something proved, and when it must end."""
 
     def __init__(self, limit: float | None, interrupted: Stop) -> None:
-        self.interrupted, now = interrupted, monotonic()
+        self.interrupted, self.is_limited, now = interrupted, bool(limit), monotonic()
         self._hurry = now + _SEARCHING * (limit or inf)
         self._end = max(now + (limit or inf), self._hurry + _LEAST_HURRY)
 
@@ -71,10 +76,29 @@ def timed(find: Callable[[Deadline], Design], limit: float | None, interrupted: 
     return replace(found, ended_by=ended_by, seconds=monotonic() - start)
 
 
-def latest_by(deadline: Deadline, work: Work[Result], otherwise: Result) -> Result:
+def latest_by(deadline: Deadline, work: Work[Result], otherwise: Callable[[], Result]) -> Result:
     """What `work` gives, or if it overstays the deadline, the last that it sent."""
-    if not hasattr(os, "fork"):
-        return work(deadline, lambda _: None)
+    if deadline.is_limited and sys.platform == "linux":
+        return _latest_of_a_fork(deadline, work, otherwise())
+    return latest_of_a_thread(deadline, work, otherwise, lambda: deadline.until_end() <= -_GRACE)
+
+
+def latest_of_a_thread(
+    deadline: Deadline, work: Work[Result], otherwise: Callable[[], Result], is_late: Stop
+) -> Result:
+    latest = deque([otherwise], maxlen=1)
+    errand = Errand(lambda: work(deadline, latest.append))
+    try:
+        while not is_late():
+            heed()
+            if errand.ends_within(_LOOK_EVERY):
+                return errand.result()
+    finally:
+        errand.call_off()
+    return latest[0]()
+
+
+def _latest_of_a_fork(deadline: Deadline, work: Work[Result], otherwise: Result) -> Result:
     ours, theirs = Pipe()
     with warnings.catch_warnings():
         # The copy might wait for a lock that another thread held. It would then be killed on time.
@@ -102,6 +126,7 @@ def latest_by(deadline: Deadline, work: Work[Result], otherwise: Result) -> Resu
 def _listen(deadline: Deadline, pipe: Connection, latest: Result) -> Result:
     told = False
     while deadline.until_end() > -_GRACE:
+        heed()
         if deadline.interrupted() and not told:
             with suppress(OSError):  # it has ended, and its last result waits in the pipe
                 pipe.send(told := True)
@@ -132,7 +157,7 @@ def _work_and_exit(deadline: Deadline, work: Work[Result], pipe: Connection) -> 
         # If the parent is killed, the pipe tells a method that looks, and the alarm ends any other.
         signal.alarm(int(min(max(deadline.until_end(), 0) + 3, 2**31 - 1)))
         deadline.interrupted = pipe.poll
-        pipe.send(("last", work(deadline, lambda result: pipe.send(("so far", result)))))
+        pipe.send(("last", work(deadline, lambda result: pipe.send(("so far", result())))))
     except Exception as error:
         pipe.send(("error", error))
     finally:

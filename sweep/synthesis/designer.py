@@ -1,8 +1,8 @@
 """One design, from its problem to its result. Nothing is reported that has not passed a check."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from typing import Protocol, cast
 
@@ -15,7 +15,7 @@ from sweep.solvers.exact import ExactLMI
 from sweep.solvers.rates import SOLVERS, Status
 from sweep.synthesis.boxes import DesignProblem, RateProblem, TrueRateProblem
 from sweep.synthesis.conditions import duality_of
-from sweep.synthesis.deadlines import Deadline, latest_by, timed
+from sweep.synthesis.deadlines import Deadline, Send, latest_by, timed
 from sweep.synthesis.outcomes import (
     BRANCH_AND_BOUND,
     DEFAULT_GAP,
@@ -90,19 +90,19 @@ def design(problem: RateProblem, settings: Settings, interrupted: Stop) -> Desig
 def _by_lmi(problem: DesignProblem, settings: Settings, deadline: Deadline) -> Design:
     method = _method(settings.method or "sos")
 
-    def work(deadline: Deadline, send: Callable[[Design], None]) -> Design:
-        def report(outcome: Outcome) -> None:
-            if settings.time_limit:
-                send(_checked(problem, settings, outcome))
-
+    def checked(outcome: Outcome) -> Design:
         with np.errstate(all="ignore"):
-            return _checked(problem, settings, method.design(problem, settings, deadline, report))
+            return _checked(problem, settings, outcome)
 
-    if not settings.time_limit:
-        return work(deadline, lambda _: None)
+    def work(deadline: Deadline, send: Send[Design]) -> Design:
+        with np.errstate(all="ignore"):
+            found = method.design(
+                problem, settings, deadline, lambda outcome: send(partial(checked, outcome))
+            )
+        return checked(found)
+
     proof = [Open()] if (settings.method or "sos") == "sos" else None
-    nothing_yet = _checked(problem, settings, Outcome(None, proof, stopped=True))
-    return latest_by(deadline, work, nothing_yet)
+    return latest_by(deadline, work, partial(checked, Outcome(None, proof, stopped=True)))
 
 
 def _checked(problem: DesignProblem, settings: Settings, outcome: Outcome) -> Design:

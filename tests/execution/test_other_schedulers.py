@@ -1,13 +1,16 @@
 """PBS, Torque, LSF and HTCondor, by stand-ins that print what their manuals describe."""
 
+from contextlib import suppress
 from pathlib import Path
 
+import psutil
 import pytest
 
 import sweep
 from job_pools import Commands, job_pool, shorten_waits
-from support import config
+from support import PATIENCE, config, wait_until
 from sweep.execution.batch import job_pool as pool_module
+from sweep.execution.batch import waits
 from sweep.execution.batch.schedulers.base import Refusal
 from sweep.execution.batch.schedulers.catalogue import BY_NAME
 
@@ -88,11 +91,6 @@ def test_a_job_that_waits_is_shown_and_in_the_end_cancelled_alone(scheduler, sta
 @pytest.mark.parametrize(
     ("scheduler", "state", "words"),
     [
-        (
-            "pbs",
-            r"    job_state = Q\n    comment = Can Never Run: ncpus",
-            r"(Can Never Run: ncpus)",
-        ),
         ("pbs", r"    job_state = H\n    Hold_Types = u", "is held"),
         ("pbs", r"    job_state = H\n    comment = job held, too many failed attempts", "attempts"),
         ("pbs", "    job_state = C", "left no log"),
@@ -106,6 +104,53 @@ def test_a_job_that_will_never_run_ends_the_run_with_the_reason(scheduler, state
     site(scheduler, state)
     with job_pool(scheduler) as pool:
         assert words in pool.await_failure()
+
+
+def test_a_job_that_fits_no_node_yet_waits_until_node_timeout(site):
+    commands = site("pbs", r"    job_state = Q\n    comment = Can Never Run: ncpus")
+    with job_pool("pbs") as pool:
+        pool.await_words("PBS says: Can Never Run: ncpus.")
+        commands.await_more(pool, "qselect", 5)
+    with job_pool("pbs", node_timeout="1s") as pool:
+        assert "(Can Never Run: ncpus)" in (failure := pool.await_failure())
+    assert "raise node_timeout" in failure
+
+
+def test_lsf_does_not_wait_for_room_among_the_pending_jobs(site):
+    commands = site("lsf", "PEND")
+    full = "echo 'User <me>: Pending job threshold reached. Job not submitted.' >&2; exit 255"
+    waiting = '[ "$LSB_NTRIES" = 1 ] || exec sleep 600'
+    commands.put("bsub", f"[ -e name ] && {{ {waiting}; {full}; }}\n{STAND_INS['lsf']['bsub']}")
+    with job_pool("lsf", jobs=2) as pool:
+        pool.await_words("LSF takes no more of your jobs for now")
+
+
+def test_a_submission_that_hangs_holds_up_neither_other_jobs_nor_the_end(site, monkeypatch):
+    monkeypatch.setattr(waits, "COMMAND", 2 * PATIENCE)
+    commands = site("lsf", "PEND")
+    hanging = "[ -e name ] && { echo $$ > hung; exec sleep 600; }"
+    commands.put("bsub", f"{hanging}\n{STAND_INS['lsf']['bsub']}")
+    with job_pool("lsf", jobs=2) as pool:
+        pool.await_(Path("hung").exists)
+        Path("state").write_text("PEND\n Another reason;\n")
+        pool.await_words("Another reason")
+    wait_until(lambda: not psutil.pid_exists(int(Path("hung").read_text())))
+    assert commands.calls("bkill") == ["41"]
+
+
+def test_after_ctrl_c_a_slow_scheduler_is_left_to_another_process(site, monkeypatch, caplog):
+    monkeypatch.setattr(waits, "COMMAND", 2 * PATIENCE)
+    monkeypatch.setattr(waits, "HURRIED", 0.2)
+    commands, listing = site("pbs", "    job_state = Q"), STAND_INS["pbs"]["qselect"]
+    commands.put("qselect", f"while [ -e slow ]; do sleep 0.1; done; {listing}")
+    with suppress(KeyboardInterrupt), job_pool("pbs") as pool:
+        pool.await_words("PBS queue")
+        Path("slow").touch()
+        raise KeyboardInterrupt
+    assert "cancelled in the background" in caplog.text
+    assert Path("name").exists()
+    Path("slow").unlink()
+    wait_until(lambda: commands.calls("qdel") == ["41.head.example"])
 
 
 def test_a_pbs_job_is_followed_to_the_server_of_its_queue(site):

@@ -11,6 +11,7 @@ import dask.config
 import pytest
 
 import sweep
+from hosts import program, require
 from job_pools import Commands
 from support import PATIENCE, ROOT, SMALL, command, config, contents
 from sweep.plan.cluster import SCHEDULERS, read_cluster
@@ -22,7 +23,7 @@ DIRECTIVES = {
     "torque": ["-q q", "-A acc", "-l nodes=1:ppn=4,mem=8192mb", "-l walltime=26:30:00"],
     "sge": ["-q q", "-P acc", "-pe smp 4", "-l mem_free=2048M", "-l h_rt=26:30:00"],
     "lsf": ["-q q", "-P acc", "-n 4", "-M 8589935", "-W 26:30"],
-    "htcondor": ['= "q"', '= "acc"', "Cores = 4", "Memory = 8589934592", "Status > 95400"],
+    "htcondor": ['= "q"', "group = acc", "Cores = 4", "Memory = 8589934592", "Status > 95400"],
 }
 
 
@@ -72,6 +73,30 @@ def test_text_reaches_the_worker_as_it_was_written_and_setup_is_shell(scheduler,
     if scheduler != "htcondor":
         words = [shlex.split(line[1:])[2:] for line in text.splitlines() if line.startswith("#")]
         assert words.count([nasty]) == 2
+
+
+@pytest.mark.slow
+def test_the_real_condor_submit_charges_the_account_and_transfers_nothing():
+    require(program("condor_submit"), "HTCondor's condor_submit")
+    Path("job.sub").write_text(
+        script(scheduler="htcondor", **ASKED | {"account": 'physics.a$(b)"'})
+    )
+    asked = [program("condor_submit"), "-dry-run", "-", "job.sub"]
+    env = os.environ | {"CONDOR_CONFIG": os.devnull}
+    lines = subprocess.check_output(asked, env=env, text=True, timeout=PATIENCE).splitlines()
+    assert any(line.startswith('AccountingGroup="physics.a$(b)\\".') for line in lines)
+    assert 'ShouldTransferFiles="NO"' in lines
+
+
+@pytest.mark.parametrize("scheduler", SCHEDULERS)
+def test_a_job_has_one_blas_thread_whatever_the_site_sets(scheduler, tmp_path):
+    (python := tmp_path / "python").write_text("#!/bin/sh\necho $OPENBLAS_NUM_THREADS\n")
+    python.chmod(0o700)
+    (tmp_path / "RUN").mkdir()
+    text = script(scheduler=scheduler, python=str(python), directory=tmp_path)
+    env = os.environ | {"OPENBLAS_NUM_THREADS": "8"}
+    subprocess.run(["bash", "-c", shell_of(text)], check=True, env=env, timeout=PATIENCE)
+    assert next(tmp_path.glob("RUN/*.log")).read_text().split()[0] == "1"
 
 
 def test_lsf_is_asked_for_memory_in_the_sites_unit():

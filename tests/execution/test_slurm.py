@@ -16,6 +16,7 @@ from processes import assert_on_loopback, is_gone, started, under_way, while_it_
 from servers import says, slurm_cluster, slurm_queue_ends_empty
 from servers import slurm_queue as queue
 from support import PATIENCE, SMALL, command, contents, finished_tiles
+from sweep.execution import driver
 from sweep.execution.batch import job_pool
 
 pytestmark = pytest.mark.slow
@@ -116,6 +117,27 @@ def test_a_worker_retires_after_its_tile_and_is_replaced(long, undisturbed):
     assert run.returncode == 0, stderr
     assert len(Path("jobs").read_text().split()) >= 2
     assert contents("s.zarr") == undisturbed
+
+
+def test_jobs_that_never_finish_a_tile_end_the_run(small):
+    with (
+        gate_at("s.zarr", after=0) as gate,
+        started("run", small, "--store", "s.zarr", *cluster()) as run,
+    ):
+        for jobs in (1, 2, 3):
+            while_it_runs(run, lambda jobs=jobs: len(gate.waiting()) == jobs)
+            says("scancel", *queue("--states=RUNNING"))
+        _, stderr = run.communicate(timeout=PATIENCE)
+    assert run.returncode == 1
+    assert "their wall time of 01:00:00. Raise walltime" in stderr
+
+
+def test_so_do_those_that_slurm_ends_at_their_wall_time(small, monkeypatch):
+    monkeypatch.setattr(driver, "_MOST_LOSSES", 1)  # each takes over a minute
+    table = {"scheduler": "slurm", "walltime": "1m"}
+    with gate_at("s.zarr", after=0), pytest.raises(sweep.SweepError, match="time of 00:01:00"):
+        sweep.run(small, store="s.zarr", cluster=table)
+    assert any("TIME LIMIT" in log.read_text() for log in Path("home").rglob("*.log"))
 
 
 def slow_imports(seconds):

@@ -177,6 +177,15 @@ def test_a_job_that_cannot_start_ends_the_run_with_slurms_reason(table, words):
         assert re.search(words, pool.await_failure())
 
 
+def test_a_job_for_more_nodes_than_there_are_waits_until_node_timeout(commands):
+    commands.put("squeue", '$REAL "$@" | sed "s/PartitionDown/PartitionNodeLimit/"')
+    with job_pool("slurm", queue="closed") as pool:
+        pool.await_words("Slurm says: PartitionNodeLimit")
+        commands.await_more(pool, "squeue", 5)
+    with job_pool("slurm", queue="closed", node_timeout="1s") as pool:
+        assert "(PartitionNodeLimit)" in pool.await_failure()
+
+
 def test_a_reason_that_may_pass_is_shown_and_waited_out(commands, monkeypatch):
     monkeypatch.setattr(waits, "HELD", 600)
     with job_pool("slurm", queue="closed", directives="--hold") as pool:

@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 import sweep
+from sweep.language import schedules
 from sweep.language.schedules import Schedule
 from sweep.plan.planner import make_plan
 
@@ -104,3 +105,30 @@ def test_bad_input_gets_one_message_before_anything_is_written(table, message):
 def test_a_dry_run_says_how_long_a_large_N_takes():
     small, large = (sweep.run(config({}, h=1, N=N), dry_run=True) for N in (10, 100))
     assert 100 * small.seconds < large.seconds < 3600
+
+
+def test_the_entries_of_a_schedule_have_a_limit():
+    chain = {f"a{i}": f"a{i + 1}" for i in range(10_000)} | {"a10000": 1, "h": "a0"}
+    with pytest.raises(sweep.InputError, match="10,002 entries, over the limit of 10,000"):
+        sweep.run(config(chain, N=1))
+
+
+def test_a_schedule_that_is_too_large_to_keep_gets_the_same_values(monkeypatch):
+    table = {
+        "a": {"first": "c", "next": "a/2 + a[floor(k/2)]"},
+        "b": "a[N - k] + a + b0",
+        "b0": "1/(c - 7*(k == 3))",
+    }
+    schedule, steps = schedules.Schedule.parse(table, ["c", "N"]), {"b": 6, "a": 5}
+    axes = {"c": np.arange(8.0, 50), "N": np.array([6.0])}
+    whole = schedule.values(steps, axes)
+    monkeypatch.setattr(schedules, "_NUMBERS", 40)
+    np.testing.assert_equal(schedule.values(steps, axes), whole)
+    with pytest.raises(sweep.InputError, match="b0 is not finite at step k = 3 in cell 33"):
+        schedule.values(steps, axes | {"c": np.arange(40.0, 0, -1)}, lambda i: f" in cell {i}")
+
+
+def test_a_lack_of_disk_is_said_before_every_cells_schedule_is_checked():
+    axes = {name: {"start": 1, "stop": 2, "num": 10**4} for name in "ab"}
+    with pytest.raises(sweep.InputError, match="its disk has"):
+        sweep.run(config({"h": "1/(a + b - 4 + k)"}, N=200, **axes))

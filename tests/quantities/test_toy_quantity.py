@@ -19,6 +19,7 @@ from pytest import approx
 import sweep
 from support import contents
 from sweep.quantities.catalogue import KINDS
+from sweep.quantities.costs import Cost
 from sweep.quantities.description import (
     CERTIFIED,
     CERTIFIED_FLAG,
@@ -39,7 +40,7 @@ BACKWARDS = 7
 @dataclass(frozen=True)
 class Length:
     longest: int
-    tile_cells = (1, 4)
+    cost = Cost(1e-6, (1, 4))
 
     @property
     def description(self):

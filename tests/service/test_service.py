@@ -107,10 +107,10 @@ def test_a_cancelled_sweep_stops_and_resumes_when_submitted_again(file, long, un
         job = sweep.submit(long, scheduler=file)
         wait_until(lambda: now(job, file).finished_tiles == FINISHED and gate.waiting())
         cancelling = pool.submit(sweep.cancel, job.id, scheduler=file)
-        wait_until(lambda: now(job, file).state == "cancelled")
-    cancelled, before = cancelling.result(), finished_tiles(job.store)
+        cancelled = cancelling.result()
+    before = finished_tiles(job.store)
     assert (cancelled.state, cancelled.finished_tiles) == ("cancelled", len(before))
-    assert FINISHED < len(before) < TILES  # the tiles in hand are finished
+    assert len(before) == FINISHED  # not even the tiles in hand
     assert strict_json("cancel", job.id, "--scheduler", file)["state"] == "cancelled"
     assert command("status", job.id, "--watch", "--scheduler", file).returncode == 1
     assert finished_tiles(job.store) == before

@@ -121,6 +121,20 @@ def test_a_kernel_that_makes_arrays_is_kept_until_its_own_sources_change(toy, tm
 
 
 @pytest.mark.slow
+def test_damaged_machine_code_is_compiled_again(toy, tmp_path):
+    toy("tiny")
+    (file,) = (tmp_path / "cache").rglob("*.nbc")
+    data = bytearray(file.read_bytes())
+    code = data.index(b"\x7fELF") + 64 if sys.platform == "linux" else len(data) // 4
+    data[code : code + 512] = bytes(512)
+    file.write_bytes(data)
+    assert "data saved" in toy("tiny")
+    output = toy("tiny")
+    assert "data loaded" in output
+    assert "42.0 compiled" in output
+
+
+@pytest.mark.slow
 def test_an_untested_numba_compiles_the_kernel_by_its_public_interface(tmp_path):
     script = """\
 import numba, sweep.solvers.native.compiler as compiler

@@ -248,3 +248,31 @@ def test_a_worker_that_waited_for_the_server_writes_nothing_into_the_next_sweep(
     with pytest.raises(sweep.SweepError, match="replaced"):
         straggler.compute_tile(0)
     assert digests(server, url).keys() == before
+
+
+def refusing_checksums(request):
+    if any(name.startswith(("x-amz-checksum-crc", "x-amz-trailer")) for name in request.headers):
+        return 400, "XAmzContentSHA256Mismatch", "The checksum does not match."
+    return None
+
+
+def test_a_server_that_refuses_checksums_is_sent_none(server, relay, url, small, small_run):
+    relay.fault = refusing_checksums
+    for overwrite in (False, True):
+        sweep.run(small, store=url, workers=1, overwrite=overwrite)
+    assert digests(server, url) == contents(small_run.store)
+
+
+@pytest.mark.parametrize("by", ["variable", "profile"])
+def test_unless_the_user_asks_for_them(by, relay, url, monkeypatch):
+    monkeypatch.setattr(retries, "_PATIENCE_WITH_STRANGERS", 0.2)
+    if by == "variable":
+        monkeypatch.setenv("AWS_REQUEST_CHECKSUM_CALCULATION", "when_supported")
+    else:
+        Path("config").write_text("[default]\nrequest_checksum_calculation = when_supported\n")
+        monkeypatch.setenv("AWS_CONFIG_FILE", str(Path("config").absolute()))
+    relay.fault = refusing_checksums
+    with pytest.raises(
+        sweep.SweepError, match="set AWS_REQUEST_CHECKSUM_CALCULATION=when_required"
+    ):
+        folder_at(url).write("a", b"1")

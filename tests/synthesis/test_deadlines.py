@@ -4,6 +4,7 @@ import os
 import signal
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -11,7 +12,9 @@ from pytest import approx
 
 import paper
 import sweep
-from support import PATIENCE
+from support import PATIENCE, wait_until
+from sweep import interruption
+from sweep.quantities.horizon import HorizonBound
 from sweep.synthesis import branching, deadlines, designer, sos
 from sweep.synthesis.boxes import DesignProblem
 
@@ -139,3 +142,32 @@ def test_a_result_that_fails_its_check_is_an_error_under_a_limit_too(clock, monk
 def test_a_limit_serves_on_dask_workers(client):
     designs = sweep.design("gradient", kappa=[3, 9], h=(0, 2), time_limit=PATIENCE, client=client)
     assert [design.rho for design in designs] == approx([0.5, 0.8], abs=1e-6)
+
+
+def test_only_linux_forks_and_elsewhere_a_limit_holds_too(clock, monkeypatch):
+    monkeypatch.setattr(deadlines, "sys", SimpleNamespace(platform="darwin"))
+    monkeypatch.setattr(os, "fork", pytest.fail)
+    stick(monkeypatch, DesignProblem, "scores", 3, how=wait_to_be_called_off)
+    (design,) = sweep.design("nesterov", method="search", time_limit=LIMIT, **BOX)
+    assert (design.ended_by, design.rho) == ("time_limit", approx(OPTIMUM, abs=0.1))
+
+
+def wait_to_be_called_off():
+    wait_until(lambda: interruption.heed())
+
+
+@pytest.mark.parametrize("ended_by", ["time_limit", "interrupt"])
+def test_a_design_of_slow_bounds_gives_the_best_of_its_first_points(ended_by, clock, monkeypatch):
+    def stuck():
+        if ended_by == "interrupt":
+            os.kill(os.getpid(), signal.SIGINT)
+        wait_to_be_called_off()
+
+    stick(monkeypatch, HorizonBound, "compute", 3, how=stuck)
+    point = {"analysis": "horizon", "N": 30, "kappa": 100, "beta": 0.2}
+    limit = LIMIT if ended_by == "time_limit" else None
+    (design,) = sweep.design("heavy_ball", h=(0.5, 1.5), time_limit=limit, **point)
+    assert (design.status, design.ended_by) == ("certified", ended_by)
+    monkeypatch.undo()
+    again = sweep.bound("heavy_ball", h=design.parameters["h"], **point)
+    assert design.bound == approx(again.bound, rel=1e-5)

@@ -16,6 +16,7 @@ from sweep.analyses.horizon.recipe import Recipe
 from sweep.analyses.horizon.runs import Run
 from sweep.analyses.horizon.unrolling import Unrolled
 from sweep.errors import InputError
+from sweep.interruption import heed
 
 _U = 2.0**-53
 _AT_ONCE = 256  # cells
@@ -38,6 +39,7 @@ class Cells:
             tables, radii = self._enclosures(inputs)
             wholes = self._wholes(inputs, cells)
             for i, cell in enumerate(cells.tolist()):
+                heed()
                 try:
                     found = _unrolled(self.recipe, self.N, wholes[i].tobytes())
                 except InputError as error:

@@ -9,7 +9,7 @@ from sweep.analyses.evidence import Line, Paragraph, Words, rounded
 from sweep.analyses.family import Floats, Points
 from sweep.analyses.interpolation import changes_of_variables, fact_lines, matrix_lines
 from sweep.analyses.multipliers import Weighted
-from sweep.analyses.sums.theorems import PROOFS, Proof, Requirement
+from sweep.analyses.sums.theorems import Proof, Requirement, proof_of
 from sweep.facts.inequalities import stamp
 from sweep.facts.runs import Run
 from sweep.language.expressions import Matrix, basis_vector
@@ -24,7 +24,7 @@ def paragraphs(
     """`config` has a method, and the keys of its analysis."""
     method = method_from(config["algorithm"], config["functions"])
     goal = goal_of(method, config["measure"], config.get("initial"), start=config.get("start"))
-    proof = PROOFS[config["analysis"]](goal, config["history"])
+    proof = proof_of(config["analysis"], goal, config["history"], config["zeros"])
     writer, (decrease, *start) = _Writer(proof, point, bound, certificate), proof.requirements
     has_noise = bool(proof.system.noises or proof.system.additive_noises)
     average, measure = " on average" * has_noise, Words("measure")

@@ -1,6 +1,6 @@
 """A goal in deviations from the minimiser: its step, its start, and its measures on a run."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from sympy import cancel
@@ -13,9 +13,37 @@ from sweep.language.classes import Sample
 from sweep.language.expressions import Constraint, Form, Vector, basis_value, basis_vector
 from sweep.language.goals import Goal
 from sweep.language.inputs import Call, Disturbance, Input
-from sweep.language.measures import OF_SAMPLES, require_values
+from sweep.language.measures import OF_SAMPLES, Reading, require_values
 from sweep.language.rate_systems import knowing_minimum
+from sweep.language.scalars import Scalar, exact, symbol
 from sweep.language.system import MINIMISER, System
+
+
+def at_zero(goal: Goal, parameters: Collection[str]) -> Goal:
+    """With 0 for each of these parameters, unless the method may divide by it."""
+    needed = {each for r in goal.system.requirements for each in r.value.free_symbols}
+    zeros = {each: exact(0) for each in set(map(symbol, parameters)) - needed}
+
+    def zeroed(coefficient: Scalar) -> Scalar:
+        return exact(coefficient).xreplace(zeros)
+
+    def read(reading: Reading) -> Reading:
+        form = None if reading.form is None else reading.form.mapped(zeroed)
+        inputs = replace(goal.system, inputs=reading.inputs).mapped(zeroed).inputs
+        return replace(reading, inputs=inputs, form=form)
+
+    constraints = tuple(each.mapped(lambda f: f.mapped(zeroed)) for each in goal.system.constraints)
+    system = replace(
+        goal.system, constraints=constraints, measure=goal.system.measure.mapped(zeroed)
+    )
+    return replace(
+        goal,
+        system=system.mapped(zeroed),
+        measure=read(goal.measure),
+        initial=read(goal.initial),
+        start=goal.start.mapped(zeroed),
+        rest={name: vector.mapped(zeroed) for name, vector in goal.rest.items()},
+    )
 
 
 def own_step_of(goal: Goal, more: Sequence[Call] = ()) -> System:

@@ -10,6 +10,8 @@ Unlike for a rate, every fact has a μ: moving a late one's weight into V would 
 Where minimisers can be many, V cannot fall at any of them, so `faces` gives the LMI its interior.
 """
 
+from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -70,6 +72,28 @@ def noise_floor(goal: Goal, history: int) -> "Proof":
 PROOFS = {"sublinear": sublinear, "noise_floor": noise_floor}
 
 
+def proof_of(analysis: str, goal: Goal, history: int, zeros: Collection[str] = ()) -> "Proof":
+    """`zeros` are 0 in every cell. Samples that then coincide are taken once."""
+    if samples_merge(goal, zeros):
+        with suppress(InputError):  # as when `initial` reads a state that then has no use
+            proof = PROOFS[analysis](readings.at_zero(goal, zeros), history)
+            _ = proof.face
+            return proof
+    return PROOFS[analysis](goal, history)
+
+
+def samples_merge(goal: Goal, zeros: Collection[str]) -> bool:
+    """Whether a step needs fewer samples where these parameters are 0."""
+
+    def samples(goal: Goal) -> int:
+        system = readings.step_of(goal)
+        return len(unroll(system, 2, coefficients=Workbook(system)).inputs(0, 1))
+
+    with suppress(InputError):
+        return bool(zeros) and samples(readings.at_zero(goal, zeros)) < samples(goal)
+    return False
+
+
 def rate_without_noise(system: System, history: int, old_format: int | None) -> Family | None:
     """Of a method as the linear rates read it, unless it can have none."""
     quiet = without_redundancy(system.without_additive_noise())
@@ -83,7 +107,7 @@ class Proof:
 
     def __init__(self, goal: Goal, history: int) -> None:
         refuse_restless(goal.system, goal.measure.inputs, goal.rest)
-        self._goal, self._history = goal, history
+        self.goal, self._history = goal, history
         self.system = system = readings.step_of(goal)
         if objection := too_large(Shortened(system), history):
             raise InputError(f"{objection}.")
@@ -119,17 +143,17 @@ class Proof:
         """With the measure in the names of that step of the run."""
         run, last = self._run, self._history + 1
         fall = self._lyapunov(run, 0) - self._lyapunov(run, 1) + allowance
-        form = fall - run.measure(self._goal.measure, step) * self.a
-        left = self._require(form, run, last, other_solutions(self._goal, run, last))
+        form = fall - run.measure(self.goal.measure, step) * self.a
+        left = self._require(form, run, last, other_solutions(self.goal, run, last))
         self._parts |= {"mu": left.unknown_weights, "nu": list(left.free)}
 
     def require_start(self, start: System) -> None:
-        last = max(self._history, int(self._goal.initial.name == "residual"))
+        last = max(self._history, int(self.goal.initial.name == "residual"))
         self._start = start
         run = unroll(
             self.system, last + 1, start=start, coefficients=self.book, readings=self._readings
         )
-        form = readings.initial_on(run, self._goal) * self.s - self._lyapunov(run, 0)
+        form = readings.initial_on(run, self.goal) * self.s - self._lyapunov(run, 0)
         before = len(self._inequalities)
         left = self._require(form, run, last, ())
         self._like_s = {0, *range(before, len(self._inequalities))}
@@ -173,7 +197,7 @@ class Proof:
         implied = Inequality(((self.a,),), ((1,),))
         face = reduced([*self._inequalities, implied], self.book, (self.s, self.a), nonzero)
         if self.s in face.solved or self.a in face.solved:
-            raise InputError(_unbounded(self._goal, has_start=self._start is not None))
+            raise InputError(_unbounded(self.goal, has_start=self._start is not None))
         return replace(face, inequalities=face.inequalities[:-1])
 
     @property
@@ -189,7 +213,7 @@ class Proof:
         return tuple(tuple(entry.xreplace(a) * factor for entry in row) for row in entries)
 
     def family(self) -> Family:
-        goal, book = self._goal, self.book
+        goal, book = self.goal, self.book
         inequalities = [
             replace(each, matrix=self._in_level(each.matrix, is_like_s=i in self._like_s))
             for i, each in enumerate(self.face.inequalities)

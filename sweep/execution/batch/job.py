@@ -4,6 +4,7 @@ import re
 import time
 from contextlib import suppress
 from dataclasses import dataclass, field
+from math import inf
 
 from sweep.execution.batch import waits
 from sweep.execution.batch.schedulers.base import JobId, JobState, QueueEntry
@@ -13,7 +14,7 @@ from sweep.plan.paths import without_secrets
 _LOG_LINES = 15
 _LOG_BYTES = 1 << 16
 _SLOW_START = re.compile(r"start timed out|failure-to-start-.*TimeoutError")  # in Dask's words
-_QUEUED = (JobState.WAITING, JobState.HELD, JobState.BARRED)
+_QUEUED = (JobState.WAITING, JobState.HELD, JobState.BARRED, JobState.OVERSIZE)
 
 
 @dataclass(eq=False)
@@ -23,6 +24,7 @@ class BatchJob:
     submitted: float = field(default_factory=time.monotonic)
     busy: float = field(default_factory=time.monotonic)  # when it last had a task
     seen: float | None = None  # when it last had a worker
+    tasks: int = 0  # that its workers then had
     listed: bool = False  # whether the scheduler has ever shown this id under our name
     state: JobState = JobState.WAITING
     reason: str = ""
@@ -37,17 +39,20 @@ class BatchJob:
     def is_in_doubt(self) -> bool:
         return self.id is None and self.is_queued
 
-    @property
-    def is_stuck(self) -> bool:
-        """Whether it has been held or barred for long enough to give it up."""
+    def is_stuck(self, node_timeout: float) -> bool:
+        """Whether it has been unable to start for long enough to give it up."""
         first, last = self._in_state
-        patience = {JobState.HELD: waits.HELD, JobState.BARRED: waits.BARRED}.get(self.state)
-        return patience is not None and last - first >= patience
+        patience = {
+            JobState.HELD: waits.HELD,
+            JobState.BARRED: waits.BARRED,
+            JobState.OVERSIZE: node_timeout,
+        }
+        return last - first >= patience.get(self.state, inf)
 
     def note_workers(self, tasks: int) -> None:
         now = time.monotonic()
         self.busy = now if tasks or self.seen is None else self.busy
-        self.seen = now
+        self.seen, self.tasks = now, tasks
         self._log_pace.hasten()
 
     def note_entry(self, entry: QueueEntry | None) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sweep.execution.batch.worker import JOB_START
+from sweep.execution.blas import ONE_THREAD
 from sweep.execution.clusters import LOOPBACK
 from sweep.execution.keys import CERTIFICATE, KEY
 from sweep.plan.cluster import Cluster
@@ -51,6 +52,7 @@ def shell_part(cluster: Cluster, ticket: Ticket) -> str:
             f"trap 'echo {LAST_WORDS}' EXIT",
             f"export {JOB_START}=$(date +%s)",
             *cluster.setup,
+            "export " + " ".join(f"{name}={count}" for name, count in ONE_THREAD.items()),
             " ".join([shlex.join([*program, ticket.address]), *flags]),
         ]
     )

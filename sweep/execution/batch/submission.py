@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from itertools import count
+from functools import partial
 from pathlib import Path
 
 from sweep.errors import InputError
@@ -10,9 +10,11 @@ from sweep.execution.batch import waits
 from sweep.execution.batch.job import BatchJob
 from sweep.execution.batch.named_jobs import Listing, NamedJobs
 from sweep.execution.batch.schedulers.base import JobId, Refusal
+from sweep.execution.batch.schedulers.commands import Answer
 from sweep.execution.batch.scripts import Ticket
 from sweep.execution.driver import ClusterError
 from sweep.execution.keys import write_private
+from sweep.interruption import Errand
 from sweep.plan.cluster import Cluster
 from sweep.plan.paths import without_secrets
 
@@ -30,7 +32,8 @@ class Submitter:
     ) -> None:
         self._cluster, self._queue, self._say = cluster, queue, say
         self._address, self._folder = address, folder
-        self._numbers = count(1)
+        self.begun = 0  # submissions
+        self._pending: Errand[tuple[Ticket, Answer, JobId | None, Listing]] | None = None
         self._ids: set[JobId] = set()  # all that were ever given to a job
         self._pace = waits.Backoff(*waits.RETRY)
         self._failures, self._failing_since = 0, 0.0
@@ -40,7 +43,11 @@ class Submitter:
 
     @property
     def is_ready(self) -> bool:
-        return not self._pace.remaining
+        return not (self._pace.remaining or self._pending)
+
+    @property
+    def is_busy(self) -> bool:
+        return self._pending is not None
 
     @property
     def trouble(self) -> str | None:
@@ -54,22 +61,49 @@ class Submitter:
         }.get(self._refusal, f"{program} refused the job")
         return f"{what}: {self._complaint}."
 
-    def submit(self) -> BatchJob | None:
-        """None if no job was made. A job without an id may or may not have been."""
-        scheduler, label = self._queue.scheduler, self._queue.label
-        ticket = Ticket(self._address, self._folder, label, f"{label}-job{next(self._numbers)}")
-        script = self._folder / "job.sh"
+    def begin(self) -> None:
+        """A submission, which may take minutes. `collect` gives its outcome."""
+        label = self._queue.label
+        self.begun += 1
+        ticket = Ticket(self._address, self._folder, label, f"{label}-job{self.begun}")
+        self._pending = Errand(partial(self._send, ticket))
+
+    def collect(self, seconds: float = 0) -> BatchJob | None:
+        """None if no job was made by then. A job without an id may or may not have been."""
+        if not (self._pending and self._pending.ends_within(seconds)):
+            return None
+        errand, self._pending = self._pending, None
+        return self._job_from(*errand.result())
+
+    def abandon(self) -> None:
+        if self._pending and not self._pending.ends_within(waits.PROMPT):
+            self._pending.call_off()
+            self.has_doubted = True
+        self._pending = None
+
+    def knows(self, job: JobId) -> bool:
+        return job in self._ids
+
+    def _send(self, ticket: Ticket) -> tuple[Ticket, Answer, JobId | None, Listing]:
+        scheduler, script = self._queue.scheduler, self._folder / f"{ticket.name}.sh"
         write_private(script, scheduler.script(self._cluster, ticket))
         try:
-            answer = scheduler.submit(self._cluster, label, script)
+            answer = scheduler.submit(self._cluster, ticket.label, script)
         finally:
             script.unlink()  # its set-up lines may hold credentials
-        job = BatchJob(ticket, None)
         given = scheduler.id_in(answer.output, self._cluster) if answer.succeeded else None
-        if given and given not in self._ids:
+        if answer.succeeded and (not given or given in self._ids):
+            return ticket, answer, None, self._queue.listing() or {}
+        return ticket, answer, given, {}
+
+    def _job_from(
+        self, ticket: Ticket, answer: Answer, given: JobId | None, listing: Listing
+    ) -> BatchJob | None:
+        job, scheduler = BatchJob(ticket, None), self._queue.scheduler
+        if given:
             self._queue.expect_on([given.server])
             self._accept(job, given)
-        elif answer.succeeded and (new := self._new_ids(self._queue.listing() or {})):
+        elif new := self._new_ids(listing):
             self._accept(job, new[-1])
         if job.id:
             return job

@@ -32,6 +32,6 @@ def kernels() -> Kernels:
         compiled(evaluation.prepare, sums, whole, sums, row, row, allocates=True),
         compiled(evaluation.appraise, facts, matrix, row, row, allocates=True),
         compiled(evaluation.begin, facts, row, at, row, allocates=True),
-        compiled(path_following.follow, facts, at, at, row, 1.0, allocates=True),
+        compiled(path_following.follow, facts, at, at, row, 1.0, whole, allocates=True),
         compiled(rounding.proved_bound, *checked, allocates=True),
     )

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.analyses.gram import Certificate, Instance
+from sweep.interruption import heed
 from sweep.solvers.exact import semidefinite_rank
 from sweep.solvers.gram.equations import Equation, mended
 
@@ -174,6 +175,7 @@ def _is_dominated(S: Integers) -> bool:
     A = (S << 2 * _BITS) >> np.add.outer(halves, halves)  # each entry is less than 1 too small
     L = np.zeros((order, order), dtype=object)
     for j in range(order):
+        heed()
         column = A[j:, j] - L[j:, :j].dot(L[j, :j])
         if (pivot := column[0] - (4 * order << _BITS)) <= 0:
             return False

@@ -17,6 +17,7 @@ import numpy as np
 
 from sweep.analyses.family import Floats
 from sweep.analyses.gram import Indices, Mask
+from sweep.interruption import Switch
 from sweep.solvers.gram.dense import (
     backward,
     cholesky,
@@ -242,7 +243,9 @@ def _direction(
     return Iterate(dG, dF, ds, dS, weights)
 
 
-def follow(facts: Facts, at: Iterate, best: Iterate, grain: Floats, gap: float) -> float:
+def follow(
+    facts: Facts, at: Iterate, best: Iterate, grain: Floats, gap: float, stop: Switch
+) -> float:
     """Move `at` until its relative error is below `gap`, or no longer falls.
 
     `best` gets the iterate with the least error among those whose weights are a proof in floating
@@ -280,6 +283,8 @@ def follow(facts: Facts, at: Iterate, best: Iterate, grain: Floats, gap: float) 
         if relative <= gap or idle > _PATIENCE or not (duality > 0 and cholesky(factor, False)):
             break
 
+        if stop[0]:
+            break
         Z = inverse_from(factor)
         _schur(facts, gram, product(product(V, Z), Vt), H)
         aim, aims = combined(G, -2.0, G), np.zeros(count)

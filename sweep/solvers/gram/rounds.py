@@ -12,6 +12,7 @@ import numpy as np
 
 from sweep.analyses.family import Floats
 from sweep.analyses.gram import Indices, Mask
+from sweep.interruption import heed, switch
 from sweep.solvers.gram.compiled import kernels
 from sweep.solvers.gram.path_following import Facts, Iterate
 
@@ -32,7 +33,7 @@ class Method(NamedTuple):
 
 
 def native() -> Method:
-    return Method(kernels().follow, (0.1, 1e-3), True)
+    return Method(lambda *problem: kernels().follow(*problem, switch()), (0.1, 1e-3), True)
 
 
 class Optimum(NamedTuple):
@@ -71,6 +72,7 @@ def optimise(
         (at, grain), best, midway = start, _zero(some), None
         for stage in (*(each for each in method.stages if each > gap), gap):
             error = method.follow(some, at, best, grain, stage)
+            heed()
             if midway is None:
                 midway, is_sudden = Iterate(*(each.copy() for each in at)), error < _SUDDEN
             point = best if isfinite(error) else at

@@ -33,6 +33,7 @@ else:
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
+_CHECKSUM = "checksum"
 _LOCK_SECONDS = 60.0  # then the holder is taken for dead, and this process compiles too
 
 log = logging.getLogger(__name__)
@@ -88,14 +89,19 @@ def _machine_code(
     target = compiler.target(example)
     try:
         folder = _folder(function, example, target)
-        if _is_kept(folder):
-            with suppress(Exception):  # unpickling a damaged file can raise anything
+        if _is_whole(folder):
+            with suppress(Exception):
                 return build(folder)
-            for file in folder.glob("*/*.nb[ic]"):
-                file.unlink(missing_ok=True)
+            (folder / _CHECKSUM).unlink(missing_ok=True)
         note = "The kernel is compiled on its first use, and kept for later runs."
         with _doing(note), _locked_if_possible(folder):
-            return build(folder)
+            if not _is_whole(folder):  # another process may have made it meanwhile
+                for file in _files_in(folder):
+                    file.unlink(missing_ok=True)
+            kernel = build(folder)
+            with suppress(OSError):
+                (folder / _CHECKSUM).write_bytes(_checksum(folder))
+            return kernel
     except Exception as error:
         reason = _first_line(error)
     with _doing("The kernel is being compiled."):
@@ -126,8 +132,19 @@ def _root() -> Path:
     raise OSError("this user has no home folder")
 
 
-def _is_kept(folder: Path) -> bool:
-    return any(folder.glob("*/*.nbc"))
+def _is_whole(folder: Path) -> bool:
+    """Damaged machine code would be loaded without complaint, and then end the process."""
+    with suppress(OSError):
+        return (folder / _CHECKSUM).read_bytes() == _checksum(folder)
+    return False
+
+
+def _checksum(folder: Path) -> bytes:
+    return hashlib.sha256(b"".join(file.read_bytes() for file in _files_in(folder))).digest()
+
+
+def _files_in(folder: Path) -> list[Path]:
+    return sorted(folder.glob("*/*.nb[ic]"))
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.analyses.family import Floats
+from sweep.interruption import Switch
 from sweep.solvers import bisection
 from sweep.solvers.native import continuation
 from sweep.solvers.native.check import evaluate
@@ -40,6 +41,7 @@ class Batch(NamedTuple):
     upper: Floats
     certificates: Floats  # [cell, unknown]
     tolerance: float
+    stop: Switch
 
 
 class Searches(NamedTuple):
@@ -66,7 +68,7 @@ def bisect(
     """`unrolled` is what `call` takes for an iteration on `work`, or 0. See unrolling.py."""
     cells = len(batch.lower)
     started = finished = 0
-    while finished < cells:
+    while finished < cells and not batch.stop[0]:
         changed = False
         for lane in range(LANES):
             if searches.cell[lane] == _IDLE and started < cells:

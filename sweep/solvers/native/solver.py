@@ -6,6 +6,7 @@ from threading import Lock
 import numpy as np
 
 from sweep.analyses.family import Family, Points
+from sweep.interruption import heed, switch
 from sweep.solvers.native.cache import compiled
 from sweep.solvers.native.kernel import Batch, Searches, bisect
 from sweep.solvers.native.program import program_for, workspace_for
@@ -22,7 +23,8 @@ def solve(family: Family, points: Points, brackets: Brackets, tolerance: float) 
     global _kernel
     program = program_for(family)
     values = np.ascontiguousarray(points.values)
-    batch = Batch(values, brackets.lower, brackets.upper, brackets.certificates, float(tolerance))
+    ends = brackets.lower, brackets.upper
+    batch = Batch(values, *ends, brackets.certificates, float(tolerance), switch())
     work = workspace_for(program)
     arguments = program, work, Searches.idle(), batch
     with _loading:
@@ -31,3 +33,4 @@ def solve(family: Family, points: Points, brackets: Brackets, tolerance: float) 
         code = unrolled(family) if len(points) >= _WORTH_UNROLLING else None
     table = None if code is None else code.table(work)
     _kernel(*arguments, 0 if table is None else table.ctypes.data)
+    heed()

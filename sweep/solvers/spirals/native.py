@@ -7,6 +7,7 @@ import numpy as np
 
 from sweep.analyses.family import Points
 from sweep.analyses.transfer import Transfer
+from sweep.interruption import heed, switch
 from sweep.solvers.native.cache import compiled
 from sweep.solvers.spirals import exact
 from sweep.solvers.spirals.enclosures import enclose
@@ -20,9 +21,9 @@ _ROUNDING = 1e-4  # as far as rounding can hide a root of the unit circle, if it
 def solve(transfer: Transfer, points: Points, tolerance: float, settles: bool) -> Proofs:
     proofs = Proofs.blank(len(points))
     arguments = fresh(), *enclose(transfer.polynomials, points), proofs, float(tolerance)
-    _kernel()(*arguments, QUADRATICS)
+    _search(*arguments, QUADRATICS)
     _decide_unit_circle(transfer, points, proofs)
-    _kernel()(*arguments, SETTLE if settles else SHARPEN)
+    _search(*arguments, SETTLE if settles else SHARPEN)
     return proofs
 
 
@@ -31,7 +32,7 @@ def refute(transfer: Transfer, points: Points, rate: float) -> Proofs:
     proofs = Proofs.blank(len(points))
     proofs.rho_attained[:] = rate
     for task in (QUADRATICS, REFUTE):
-        _kernel()(fresh(), *enclose(transfer.polynomials, points), proofs, 0.0, task)
+        _search(fresh(), *enclose(transfer.polynomials, points), proofs, 0.0, task)
     return proofs
 
 
@@ -46,7 +47,13 @@ def _decide_unit_circle(transfer: Transfer, points: Points, proofs: Proofs) -> N
                 break
 
 
+def _search(*arguments: object) -> None:
+    _kernel()(*arguments, switch())
+    heed()
+
+
 @cache
 def _kernel() -> Callable[..., None]:
     nothing = np.zeros((1, 2, 2))
-    return compiled(search_cells, fresh(), nothing, nothing, Proofs.blank(1), 0.0, QUADRATICS)
+    example = fresh(), nothing, nothing, Proofs.blank(1), 0.0, QUADRATICS, switch()
+    return compiled(search_cells, *example)

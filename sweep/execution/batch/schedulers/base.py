@@ -18,6 +18,7 @@ class JobState(Enum):
     WAITING = auto()
     HELD = auto()  # until a person releases it
     BARRED = auto()  # it asks for what the site never grants
+    OVERSIZE = auto()  # for the nodes that are there now, though more may come
     FAILED = auto()  # it could not be launched, and stays in the queue until it is cancelled
     RUNNING = auto()
     ENDING = auto()  # cancelling it again would do nothing
@@ -131,7 +132,3 @@ def option(flag: str, text: str | None) -> str | None:
 
 def megabytes(cluster: Cluster) -> int:
     return ceil((cluster.memory or 0) / (1 << 20))
-
-
-def clock(seconds: int) -> str:
-    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"

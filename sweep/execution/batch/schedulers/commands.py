@@ -3,13 +3,16 @@
 import os
 import signal
 import subprocess
-from collections.abc import Sequence
+import time
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import psutil
 
 from sweep.execution.batch import waits
+from sweep.interruption import heed, switch
 
 
 class NoAnswer(Exception):
@@ -37,26 +40,41 @@ class Answer:
         raise NoAnswer(self.complaint)
 
 
-def call(command: Sequence[str], text: bytes = b"", unset: tuple[str, ...] = ()) -> Answer:
+def call(
+    command: Sequence[str],
+    text: bytes = b"",
+    unset: tuple[str, ...] = (),
+    variables: Mapping[str, str] | None = None,
+) -> Answer:
     """`text` is its input. It sees no variable whose name begins with one of `unset`."""
+    heed()
     env = {name: value for name, value in os.environ.items() if not name.startswith(unset)}
-    pipe = subprocess.PIPE
+    pipes: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     try:
         # In a session of its own, so that Ctrl-C cannot cost us the id of a submitted job.
         process = subprocess.Popen(
-            command, stdin=pipe, stdout=pipe, stderr=pipe, env=env, start_new_session=True
+            command, env={**env, **(variables or {})}, start_new_session=True, **pipes
         )
     except OSError as error:
         return Answer(command[0], False, "", f"it cannot be run: {error.strerror}")
     with process:
-        try:
-            streams = process.communicate(text, timeout=waits.COMMAND)
-        except subprocess.TimeoutExpired:
-            with suppress(OSError):  # a site's wrapper has children, which might yet submit
-                os.killpg(process.pid, signal.SIGKILL)
-            return Answer(command[0], False, "", f"it timed out after {waits.COMMAND:g} s")
-    output, errors = (stream.decode(errors="replace") for stream in streams)
-    return Answer(command[0], process.returncode == 0, output, errors)
+        if streams := _streams_of(process, text):
+            output, errors = (stream.decode(errors="replace") for stream in streams)
+            return Answer(command[0], process.returncode == 0, output, errors)
+        with suppress(OSError):  # a site's wrapper has children, which might yet submit
+            os.killpg(process.pid, signal.SIGKILL)
+    heed()
+    return Answer(command[0], False, "", f"it timed out after {waits.COMMAND:g} s")
+
+
+def _streams_of(process: subprocess.Popen[bytes], text: bytes | None) -> tuple[bytes, bytes] | None:
+    """None if it takes too long, or is called off."""
+    deadline = time.monotonic() + waits.COMMAND
+    while time.monotonic() < deadline and not switch()[0]:
+        with suppress(subprocess.TimeoutExpired):
+            return process.communicate(text, timeout=0.1)
+        text = None
+    return None
 
 
 def user() -> str:

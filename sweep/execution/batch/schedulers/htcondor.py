@@ -29,11 +29,13 @@ class HtCondor(base.BatchScheduler):
             "MY.DaskWorkerMemory": cluster.memory or cluster.cores << 31,
             "MY.DaskWorkerDisk": 10**9,
             "transfer_executable": "false",
+            "should_transfer_files": "NO",  # the nodes share our disk, and run our Python there
             "periodic_remove": overdue,
         }
-        for name, text in {"MY.JobFlavour": cluster.queue, "MY.AcctGroup": cluster.account}.items():
-            if text:
-                own[name] = _literal(text)
+        if cluster.queue:
+            own["MY.JobFlavour"] = _literal(cluster.queue)
+        if cluster.account:  # condor_submit quotes it. A final backslash would join two lines
+            own["accounting_group"] = cluster.account.replace("$", "$(DOLLAR)").rstrip("\\")
         for name, _, value in (line.partition("=") for line in cluster.directives):
             own[name.strip()] = value.strip()
         # In the list of arguments, both kinds of quote are doubled.

@@ -8,6 +8,7 @@ from sweep.execution.batch.schedulers import base
 from sweep.execution.batch.schedulers.base import JobId, JobState, QueueEntry, option
 from sweep.execution.batch.schedulers.commands import Answer, call, user
 from sweep.execution.batch.scripts import Ticket
+from sweep.names import clock
 from sweep.plan.cluster import Cluster
 
 _STATES = {
@@ -32,7 +33,7 @@ class Pbs(base.BatchScheduler):
             option("-q", cluster.queue),
             option("-A", cluster.account),
             f"-l {self.resources(cluster)}",
-            f"-l walltime={base.clock(cluster.walltime)}",
+            f"-l walltime={clock(cluster.walltime)}",
             "-S /bin/bash",
             "-j oe",
             "-o /dev/null",
@@ -95,5 +96,5 @@ def _entry(job: JobId, facts: dict[str, str]) -> QueueEntry:
     elif state is JobState.HELD and "too many failed attempts" in (comment or ""):
         state = JobState.FAILED
     elif state is JobState.WAITING and (comment or "").startswith("Can Never Run"):
-        state = JobState.BARRED
+        state = JobState.OVERSIZE
     return QueueEntry(job, state, comment or ("held" if state is JobState.HELD else ""))

@@ -10,6 +10,7 @@ from sweep.execution.batch.schedulers import base
 from sweep.execution.batch.schedulers.base import JobId, JobState, QueueEntry, option
 from sweep.execution.batch.schedulers.commands import Answer, NoAnswer, call, user
 from sweep.execution.batch.scripts import Ticket
+from sweep.names import clock
 from sweep.plan.cluster import Cluster
 
 # By the first of these letters that a job's state has.
@@ -38,7 +39,7 @@ class GridEngine(base.BatchScheduler):
             option("-q", cluster.queue),
             option("-P", cluster.account),
             f"-l mem_free={per_slot}M" if cluster.memory else None,
-            f"-l h_rt={base.clock(cluster.walltime)}",
+            f"-l h_rt={clock(cluster.walltime)}",
             "-cwd",
             "-j y",
             "-S /bin/bash",

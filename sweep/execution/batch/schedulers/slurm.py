@@ -9,6 +9,7 @@ from sweep.execution.batch.schedulers import base
 from sweep.execution.batch.schedulers.base import JobId, JobState, QueueEntry, Refusal, option
 from sweep.execution.batch.schedulers.commands import Answer, call, user
 from sweep.execution.batch.scripts import Ticket
+from sweep.names import clock
 from sweep.plan.cluster import Cluster
 
 # These would narrow what squeue and scancel see, or send them to another cluster.
@@ -23,6 +24,8 @@ _NEVER = re.compile(
     r"Partition(TimeLimit|NodeLimit|MinNodes|MaxNodes|Config)|MaxMemPerLimit|BadConstraints|"
     r"DependencyNeverSatisfied|ReservationDeleted)\b"
 )
+# Those of them that pass when a drained node comes back, or the cluster grows.
+_OF_NODES = "PartitionNodeLimit", "BadConstraints"
 
 
 class Slurm(base.BatchScheduler):
@@ -40,7 +43,7 @@ class Slurm(base.BatchScheduler):
             "-n 1",
             f"--cpus-per-task={cluster.cores}",
             f"--mem={base.megabytes(cluster)}M" if cluster.memory else None,
-            f"-t {base.clock(cluster.walltime)}",
+            f"-t {clock(cluster.walltime)}",
             option("-o", output),
             "--open-mode=append",
         ]
@@ -111,6 +114,8 @@ def _state(code: str, reason: str, partitions: str) -> JobState:
         return JobState.RUNNING
     if reason.startswith("JobHeld") or code == "RH":
         return JobState.HELD
+    if reason in _OF_NODES and "," not in partitions:
+        return JobState.OVERSIZE
     # Of several partitions, the reason tells only of the one that was tried last.
     barred = _NEVER.fullmatch(reason) and "," not in partitions
     return JobState.BARRED if barred else JobState.WAITING

@@ -11,6 +11,7 @@ counted and not timed, so that the same cells give the same bits.
 from math import inf, isnan, nan
 
 from sweep.analyses.family import Floats
+from sweep.interruption import Switch
 from sweep.solvers.bisection import CERTIFIED, DOUBTFUL, FINEST, REFUTED
 from sweep.solvers.native.lanes import jit, strict
 from sweep.solvers.spirals.kernel.cycles import best_cycle, check_cycle
@@ -224,6 +225,7 @@ def search_cells(
     proofs: Proofs,
     tolerance: float,
     task: int,
+    stop: Switch,
 ) -> None:
     """Fill in `proofs`, from polynomials[cell, p_m or p_L, power] and bounds on their errors.
 
@@ -232,6 +234,8 @@ def search_cells(
     work = memory[0]
     work.order = polynomials.shape[2] - 1
     for cell in range(len(polynomials)):
+        if stop[0]:
+            return
         total, work.effort = 0.0, 0
         for end in range(2):
             for i in range(work.order + 1):
