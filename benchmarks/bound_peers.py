@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.analyses.family import Family, Floats, Points
+from sweep.proofs.family import Family, Floats, Points
 
 
 def autolyap_finds(h: Floats, beta: Floats, history: int) -> NDArray[np.bool_]:

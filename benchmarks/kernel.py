@@ -13,15 +13,15 @@ pin_to_one_core()  # before the linear algebra library counts the cores
 import numpy as np  # noqa: E402
 
 from speed import WORKLOADS  # noqa: E402
-from sweep.analyses.family import Points  # noqa: E402
-from sweep.analyses.quadratics import rate_on_quadratics  # noqa: E402
 from sweep.interruption import switch  # noqa: E402
 from sweep.plan.planner import make_plan  # noqa: E402
-from sweep.solvers.native.cache import compiled  # noqa: E402
-from sweep.solvers.native.kernel import Batch, Searches, bisect  # noqa: E402
-from sweep.solvers.native.lanes import LANES  # noqa: E402
-from sweep.solvers.native.program import Program, program_for, workspace_for  # noqa: E402
-from sweep.solvers.native.unrolling import unrolled  # noqa: E402
+from sweep.proofs.family import Points  # noqa: E402
+from sweep.proofs.quadratics import rate_on_quadratics  # noqa: E402
+from sweep.solvers.compiling.cache import compiled  # noqa: E402
+from sweep.solvers.compiling.lanes import LANES  # noqa: E402
+from sweep.solvers.lmi.native.kernel import Batch, Searches, bisect  # noqa: E402
+from sweep.solvers.lmi.native.program import Program, program_for, workspace_for  # noqa: E402
+from sweep.solvers.lmi.native.unrolling import unrolled  # noqa: E402
 
 TILES = 12
 

@@ -15,8 +15,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from sweep.analyses.family import Family, Floats, Points
-from sweep.analyses.quadratics import rate_on_quadratics
+from sweep.proofs.family import Family, Floats, Points
+from sweep.proofs.quadratics import rate_on_quadratics
 from sweep.solvers import bisection
 
 TOLERANCE = bisection.DEFAULT_TOLERANCE

@@ -20,8 +20,8 @@ import psutil
 
 import sweep
 from measure import box, measure, verdict
-from sweep.execution.addresses import address_for
 from sweep.execution.clusters import joined_client
+from sweep.execution.connections import address_for
 from sweep.execution.task import TileTask
 
 HUGE = 10**11

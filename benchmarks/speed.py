@@ -13,14 +13,14 @@ import numpy as np
 
 import peers
 from measure import pin_to_one_core, run_in, verdict
-from sweep.analyses.catalogue import family_of
-from sweep.analyses.family import Points
-from sweep.language.methods import gradient
-from sweep.solvers.exact import prove_all
-from sweep.solvers.rates import SOLVERS, Status
-from sweep.store.cells import rows_at
-from sweep.store.opening import open_store
+from sweep.analyses.lyapunov import fazlyab
+from sweep.language.methods.catalogue import gradient
+from sweep.proofs.family import Points
+from sweep.proofs.lmi_check import prove_all
+from sweep.solvers.lmi.certification import SOLVERS, Status
 from sweep.store.plans import plan_of
+from sweep.store.queries.cells import rows_at
+from sweep.store.queries.opening import open_store
 
 CLARABEL, SCS, AUTOLYAP = "Clarabel called directly", "cvxpy with SCS", "AutoLyap on Clarabel"
 
@@ -114,7 +114,7 @@ def compare(name: str, workload: Workload, folder: Path) -> bool:
 
 def main(names: list[str]) -> bool:
     pin_to_one_core()  # so that client, scheduler and worker share it
-    SOLVERS["native"].warm_up(family_of(gradient, "fazlyab"))  # compiling happens once, ever
+    SOLVERS["native"].warm_up(fazlyab.family(gradient.system))  # compiling happens once, ever
     met = []
     for name in names or WORKLOADS:
         with TemporaryDirectory() as folder:

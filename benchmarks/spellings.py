@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from measure import verdict
-from sweep.analyses.catalogue import family_of
-from sweep.analyses.family import Points
-from sweep.language.methods import gradient
-from sweep.language.tables import method_from
-from sweep.solvers.rates import SOLVERS, certify
+from sweep.analyses.lyapunov import interpolation
+from sweep.language.methods.catalogue import gradient
+from sweep.language.methods.tables import method_from
+from sweep.proofs.family import Points
+from sweep.solvers.lmi.certification import SOLVERS, certify
 
 CELLS = 2000
 _KAPPA, _STEP = np.geomspace(2, 1000, CELLS), np.linspace(0.05, 0.82, CELLS)
@@ -49,7 +49,7 @@ def cost(name: str, spelling: Spelling, **axes: Any) -> tuple[float, Any]:
     states, steps, constraints, functions = spelling
     table = {"states": states.split(), "steps": steps, "constraints": constraints}
     start = time.process_time()
-    family = family_of(method_from(table, functions), "interpolation", 1)
+    family = interpolation.family(method_from(table, functions).system, 1)
     rates = certify(family, Points.of(family.parameters, axes))
     seconds = time.process_time() - start
     print(
@@ -67,7 +67,7 @@ def compare(name: str, ratio: float, error: float) -> list[bool]:
 
 
 def main() -> bool:
-    SOLVERS["native"].warm_up(family_of(gradient, "interpolation"))
+    SOLVERS["native"].warm_up(interpolation.family(gradient.system, 1))
     written, rho = cost("a repeated call", REPEATED, kappa=1, h=_STEP)
     plain, right = cost("its sample as a state", STORED, kappa=1, h=_STEP)
     met = compare("a repeated call", written / plain, np.abs(rho - right).max())

@@ -15,12 +15,11 @@ import bound_peers
 import numpy as np
 
 from measure import verdict
-from sweep.analyses.family import Family, Floats, Points
-from sweep.plan.bound_point import BoundPoint
-from sweep.quantities.noise_floor import NoiseFloor
-from sweep.quantities.sums import SumBound
-from sweep.solvers.bounds import certify_bounds
-from sweep.solvers.rates import Status
+from sweep.analyses.registry import ANALYSES
+from sweep.analyses.sums.analysis import FloorAndRate, SumBound
+from sweep.plan.points import points_given
+from sweep.proofs.family import Family, Floats, Points
+from sweep.solvers.lmi.certification import Status, certify_bounds
 
 TARGET = 200
 BISECTED, DIRECT = "cvxpy with Clarabel, to a checked bound", "cvxpy with Clarabel, one solve"
@@ -38,8 +37,8 @@ def family_of(analysis: str, history: int) -> Family:
     values = {"h": 1.0, "beta": 0.0}
     if analysis == "noise_floor":
         given, values = {"algorithm": "noisy_sgd_momentum"}, values | _NOISY
-    quantity = BoundPoint.given(given, values, analysis=analysis, history=history).quantity
-    quantity = quantity.floor if isinstance(quantity, NoiseFloor) else quantity
+    quantity = points_given(given, values, [ANALYSES[analysis]], history=history)[0].quantity
+    quantity = quantity.floor if isinstance(quantity, FloorAndRate) else quantity
     assert isinstance(quantity, SumBound)
     return quantity.family
 

@@ -16,9 +16,9 @@ import numpy as np
 import peers
 import sweep
 from measure import run_in, verdict
-from sweep.analyses.catalogue import family_of
-from sweep.analyses.family import Points
-from sweep.language.methods import heavy_ball
+from sweep.analyses.lyapunov import interpolation
+from sweep.language.methods.catalogue import heavy_ball
+from sweep.proofs.family import Points
 
 CONFIG = """
 algorithm = "heavy_ball"
@@ -52,7 +52,7 @@ def sweep_the_box(folder: Path) -> list[bool]:
     if not find_spec("autolyap"):
         print("AutoLyap is not installed, so its target is not checked.")
         return met
-    generator, family = np.random.default_rng(0), family_of(heavy_ball, "interpolation")
+    generator, family = np.random.default_rng(0), interpolation.family(heavy_ball.system, 1)
     sample = {name: generator.choice(data[name].values, SAMPLE) for name in family.parameters}
     points = Points.of(family.parameters, sample | {"kappa": 10})
     solve = peers.autolyap("heavy_ball", history=1)

@@ -27,11 +27,17 @@ if TYPE_CHECKING:
     from sweep.api.verify import verify
     from sweep.api.worst_case import worst_case
     from sweep.errors import InputError, SweepError
-    from sweep.language.algorithm import Algorithm, algorithm
-    from sweep.language.block_oracles import block, block_minimum, greedy_block
-    from sweep.language.expressions import Constraint, Form, Vector, inner, semidefinite, square
-    from sweep.language.map_oracles import adjoint, prox_through
-    from sweep.language.oracles import (
+    from sweep.language.algebra.expressions import (
+        Constraint,
+        Form,
+        Vector,
+        inner,
+        semidefinite,
+        square,
+    )
+    from sweep.language.algebra.scalars import Scalar
+    from sweep.language.methods.algorithm import Algorithm, algorithm
+    from sweep.language.oracles.basic import (
         Function,
         disturbance,
         f,
@@ -46,10 +52,15 @@ if TYPE_CHECKING:
         resolvent,
         subgrad,
     )
-    from sweep.language.scalars import Scalar
-    from sweep.results.bounds import Bound
+    from sweep.language.oracles.structured import (
+        adjoint,
+        block,
+        block_minimum,
+        greedy_block,
+        prox_through,
+    )
     from sweep.results.designs import Comparison, ComparisonRow, Design, Designs, Search, Tuning
-    from sweep.results.points import Method, Rate, Result, Simulation
+    from sweep.results.points import Bound, Method, Rate, Result, Simulation
     from sweep.results.sweeps import (
         Estimate,
         Failure,
@@ -141,18 +152,16 @@ __all__ = [
 # A function that is not listed here has a module of its own name in `api`.
 _MODULES = {
     "errors": "InputError SweepError",
-    "language.algorithm": "Algorithm algorithm",
-    "language.block_oracles": "block block_minimum greedy_block",
-    "language.map_oracles": "adjoint prox_through",
-    "language.expressions": "Constraint Form Vector inner semidefinite square",
-    "language.oracles": (
+    "language.methods.algorithm": "Algorithm algorithm",
+    "language.oracles.structured": "adjoint block block_minimum greedy_block prox_through",
+    "language.algebra.expressions": "Constraint Form Vector inner semidefinite square",
+    "language.oracles.basic": (
         "Function disturbance f grad line_search linear_minimum noise noisy_grad project prox "
         "require resolvent subgrad"
     ),
-    "language.scalars": "Scalar",
-    "results.bounds": "Bound",
+    "language.algebra.scalars": "Scalar",
     "results.designs": "Comparison ComparisonRow Design Designs Search Tuning",
-    "results.points": "Method Rate Result Simulation",
+    "results.points": "Bound Method Rate Result Simulation",
     "results.sweeps": "Estimate Failure Info Job Jobs Run Submission Verification",
     "results.worst_cases": "Samples WorstCase WorstFunction",
 }

@@ -16,8 +16,8 @@ from sweep.errors import InputError
 from sweep.lazy import lazy_module
 from sweep.results.points import Simulation
 from sweep.results.sweeps import Info, Verification
-from sweep.store.answers import ask
-from sweep.store.dataset_source import DatasetSource
+from sweep.store.queries.dataset_source import DatasetSource
+from sweep.store.queries.results import ask
 
 if TYPE_CHECKING:  # they need matplotlib, plotly, sympy and Dask
     from matplotlib.figure import Figure

@@ -8,7 +8,7 @@ import gates
 import sweep
 from processes import LONG
 from support import SHAPES, SMALL, config, contents
-from sweep.solvers.native import cache
+from sweep.solvers.compiling import cache
 from sweep.store.reading import Store
 from sweep.store.writing import discard_tiles
 

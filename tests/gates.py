@@ -21,8 +21,8 @@ from pathlib import Path
 
 # For each module, the class that writes a store's files, and its attribute that names the store.
 _WRITERS = {
-    "sweep.store.folders": ("LocalFolder", "_path"),
-    "sweep.store.remote": ("RemoteFolder", "url"),
+    "sweep.store.backends.folders": ("LocalFolder", "_path"),
+    "sweep.store.backends.remote": ("RemoteFolder", "url"),
 }
 _home = Path(__file__).parent
 

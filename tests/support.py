@@ -10,6 +10,10 @@ from pathlib import Path
 import pytest
 import xarray as xr
 
+from sweep.analyses.registry import ANALYSES
+from sweep.analyses.two_sided import theorem
+from sweep.plan.points import points_given
+
 ROOT = Path(__file__).parent.parent
 SWEEP = [sys.executable, "-m", "sweep"]
 PATIENCE = 300  # seconds; only ends a hang
@@ -84,3 +88,15 @@ def flat(store):
     """Every cell as a row, by xarray alone."""
     data = xr.open_zarr(store).load().reset_coords()
     return data.expand_dims(only=1).to_dataframe(["only", *data.rho.dims]).reset_index()
+
+
+def family_of(method, analysis, history=1):
+    return ANALYSES[analysis].family(method.system, history // method.period)
+
+
+def transfer_of(method):
+    return theorem.transfer(method.system)
+
+
+def point_of(algorithm, values, analysis="horizon", **options):
+    return points_given(algorithm, values, [ANALYSES[analysis]], **options)[0]

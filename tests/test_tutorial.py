@@ -23,5 +23,13 @@ def test_the_tutorial_runs_and_prints_what_it_shows():
             )
             assert run.returncode == 0, run.stderr
             printed = run.stdout
-    for name in ("region.csv", "map.pdf", "rates.svg", "tour.html", "runs.png", "momentum.png"):
+    for name in (
+        "region.csv",
+        "map.pdf",
+        "rates.svg",
+        "tour.html",
+        "runs.png",
+        "momentum.png",
+        "worst.png",
+    ):
         assert Path(name).stat().st_size

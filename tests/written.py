@@ -4,12 +4,11 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from sweep.analyses.catalogue import family_of
-from sweep.analyses.family import Points
-from sweep.language.tables import method_from
-from sweep.plan.bound_point import BoundPoint
-from sweep.solvers.exact import prove_all
-from sweep.solvers.rates import Status, certify
+from support import family_of, point_of
+from sweep.language.methods.tables import method_from
+from sweep.proofs.family import Points
+from sweep.proofs.lmi_check import prove_all
+from sweep.solvers.lmi.certification import Status, certify
 
 SMOOTH_CONVEX = {"f": {"class": "smooth_convex", "L": 1}}
 MONOTONE = {"A": {"class": ["monotone", "lipschitz"], "L": 1}}
@@ -45,9 +44,7 @@ def bounds(method, analysis, history, functions, measure=None, initial=None, sta
     axes = {name: values.astype(float) for name, values in axes.items()}
     first = {name: values[0] for name, values in axes.items()}
     keys = {"functions": functions, "measure": measure, "initial": initial, "start": start}
-    point = BoundPoint.given(
-        {"algorithm": method}, first, analysis=analysis, history=history, **keys
-    )
+    point = point_of({"algorithm": method}, first, analysis=analysis, history=history, **keys)
     found = point.quantity.compute(axes)
     faults = np.any(list(point.quantity.check(axes, found).values()), axis=0)
     assert (~faults == (found.status == Status.certified)).all()

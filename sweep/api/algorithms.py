@@ -1,4 +1,4 @@
-from sweep.language.methods import METHODS
+from sweep.language.methods.catalogue import METHODS, PLAIN_NAMES, SIZED, sizes_of
 from sweep.results.points import Method
 
 
@@ -18,12 +18,14 @@ def algorithms() -> tuple[Method, ...]:
     """
     return tuple(
         Method(
-            name=method.name,
+            name=name,
             description=method.description,
             parameters=method.parameters,
             steps=method.steps,
             tunings={name: dict(formulas) for name, formulas in method.tunings.items()},
             defaults=dict(method.defaults),
+            sizes={SIZED[name]: tuple(sizes_of(name))} if name in SIZED else {},
+            size_of=PLAIN_NAMES.get(name),
         )
-        for method in METHODS.values()
+        for name, method in METHODS.items()
     )

@@ -1,20 +1,10 @@
 from collections.abc import Mapping
-from math import isnan
 from typing import Any
 
-import numpy as np
-
-from sweep import names
-from sweep.analyses.family import Floats
-from sweep.analyses.statements import bound_theorem
-from sweep.interruption import interruptibly
-from sweep.plan.bound_point import BoundPoint
-from sweep.plan.methods import Given
-from sweep.quantities.description import CERTIFIED
-from sweep.quantities.horizon import HorizonBound
-from sweep.quantities.protocol import Explained, Measurements
+from sweep.analyses import registry
+from sweep.plan.points import Given, analysis_stated, points_given
 from sweep.rendering import explanations
-from sweep.results.bounds import Bound
+from sweep.results.points import Bound
 
 
 def bound(
@@ -91,13 +81,12 @@ def bound(
     >>> sweep.bound("subgradient", N=3, measure="distance", initial="function_gap").status
     'unbounded'
     """
-    if explain and explain is not True:
-        explain = names.choose(explain, ("text", "latex"), "form of explanation")
-    point = BoundPoint.given(
+    form = explanations.form_given(explain)
+    (point,) = points_given(
         algorithm,
         parameters,
-        analysis=analysis,
-        tuning=tuning,
+        [registry.for_bound(analysis, analysis_stated(algorithm))],
+        tuning,
         solver=solver,
         tolerance=tolerance,
         history=history,
@@ -108,50 +97,22 @@ def bound(
         start=start,
         schedule=schedule,
     )
-    return bound_at(point, explain)
-
-
-def bound_at(
-    point: BoundPoint, explain: bool | str = False, measured: Measurements | None = None
-) -> Bound:
-    """`measured` is its cell, if that has been computed already."""
-    request, quantity, axes = point.request, point.quantity, point.axes
-    assert request.goal
-    assert request.claim
-    measured = measured or interruptibly(lambda: quantity.compute(axes))
-    description = quantity.description
-    status = description.status_named(description.status_names[int(measured.status[0])])
-    columns = {name: float(values[0]) for name, values in measured.columns.items()}
-    known: dict[str, Any] = {name: None if isnan(v) else v for name, v in columns.items()}
-    steps = (
-        quantity.scheduled(axes, int(axes["N"][0])) if isinstance(quantity, HorizonBound) else {}
-    )
-    schedule = {name: tuple(values[:, 0].tolist()) for name, values in steps.items()}
-    certificate = explanation = None
-    if status.code == CERTIFIED:
-        certificate = {name: _unpadded(values[0]) for name, values in measured.parts.items()}
-        if explain and isinstance(quantity, Explained):
-            values = {name: float(each[0]) for name, each in axes.items()}
-            stated = bound_theorem(request.goal, values, schedule, request.claim, columns["bound"])
-            paragraphs = [*stated, *quantity.explain(axes, measured)]
-            explanation = explanations.render(paragraphs, explain == "latex", request.goal.system)
+    request = point.request
     return Bound(
         algorithm=request.method.name,
-        analysis=request.analysis,
+        analysis=request.analysis.name,
         parameters=point.parameters,
-        schedule={k: v for k, v in schedule.items() if k in request.method.parameters},
+        schedule=point.schedule,
         measure=request.settings["measure"],
         initial=request.settings.get("initial"),
         aggregate=request.settings.get("aggregate"),
-        status=status.name,
-        meaning=status.message or description.meaning,
+        status=point.status.name,
+        bound=point.proved,
+        bound_lower=point.column("bound_lower"),
+        rho=point.column("rho"),
+        meaning=point.status.message or point.quantity.description.meaning,
         claim=request.claim.to_plain(),
         assumptions=request.claim.assumptions,
-        certificate=certificate,
-        explanation=explanation,
-        **known,
+        certificate=point.certificate,
+        explanation=explanations.of_point(point, form),
     )
-
-
-def _unpadded(part: Floats) -> Any:
-    return (part[~np.isnan(part)] if part.ndim == 1 else part).tolist()

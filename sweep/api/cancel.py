@@ -1,6 +1,6 @@
 from sweep.api import PathText
 from sweep.results.sweeps import Job
-from sweep.service.client import ask_service
+from sweep.service.rpc import ask_service
 
 
 def cancel(job: str, *, scheduler: PathText) -> Job:

@@ -1,38 +1,31 @@
-import time
 from dataclasses import replace
 
 import distributed
 import numpy as np
 
-from sweep.analyses.family import Family, Floats, Points
-from sweep.analyses.transfer import Transfer
 from sweep.api import PathText
-from sweep.api.bound_comparisons import compare_bounds
-from sweep.api.design import design_all
+from sweep.api.design import design_all, method_for, settings_for
 from sweep.errors import InputError, SweepError
 from sweep.execution.worker_source import WorkerSource
-from sweep.plan.design_requests import check_comparable, settings_for
+from sweep.plan.boxes import Box, check_comparable
 from sweep.plan.planner import Plan
+from sweep.plan.timing import seconds_of
 from sweep.plan.tunings import tunings_at
-from sweep.quantities.linear_rate import LinearRate
-from sweep.quantities.true_rate import TrueRate
+from sweep.proofs.family import Floats
 from sweep.results.designs import Comparison, ComparisonRow, Design, Search, Tuning
-from sweep.solvers.rates import SOLVERS, certify
-from sweep.solvers.spirals.rates import bracket
-from sweep.store.archives import refuse_archive
+from sweep.solvers.bisection import DEFAULT_TOLERANCE
+from sweep.store.backends.archives import refuse_archive
 from sweep.store.damage import Damage
-from sweep.store.design_group import problems_of, read_designs, write_designs
-from sweep.store.locks import locked
-from sweep.store.opening import open_store
-from sweep.store.plans import plan_of
+from sweep.store.format.design_group import read_designs, write_designs
+from sweep.store.locking.locks import locked
+from sweep.store.plans import boxes_of, plan_of
+from sweep.store.queries.opening import open_store
+from sweep.store.queries.summary import Summary, summarise
 from sweep.store.reading import Store
-from sweep.store.restoring import restore_root
-from sweep.store.summary import Summary, summarise
-from sweep.synthesis.boxes import RateProblem
-from sweep.synthesis.designer import fault_of, method_for
-from sweep.synthesis.outcomes import Settings
+from sweep.store.writing import restore_root
+from sweep.synthesis.boxes import Settings
 
-_SAMPLE_SECONDS = 10.0
+_SAMPLE_SECONDS = 0.3
 
 
 def compare(
@@ -104,52 +97,45 @@ def compare_in(
 ) -> Comparison:
     """The caller holds the store's lock. With `resume`, finished designs are not made again."""
     plan = plan_of(store)
-    if plan.request.goal:
-        return compare_bounds(store, plan, summary, settings, place, progress)
-    family = family_to_design(plan)
-    problems = problems_of(store, family)
-    settings = replace(settings, method=method_for(problems[0], settings))
-    stored = _sound_designs(store, problems)
+    request, boxes = plan.request, boxes_of(store, plan)
+    settings = replace(settings, method=method_for(boxes, settings))
+    stored = _sound_designs(store, boxes)
     designs = {i: each for i, each in stored.items() if resume and not each.ended_by}
-    wanted = [i for i in range(len(problems)) if i not in designs]
-    made = design_all([problems[i] for i in wanted], settings, place, progress) if wanted else []
+    wanted = [i for i in range(len(boxes)) if i not in designs]
+    made = design_all([boxes[i] for i in wanted], settings, place, progress) if wanted else []
     for i, design in zip(wanted, made, strict=True):
         keep = design.ended_by and i in stored and _width(stored[i]) < _width(design)
         designs[i] = replace(stored[i], ended_by=design.ended_by) if keep else design
-
-    kappas = summary.problems["kappa"].tolist()
-    columns = _searches(store, family, summary), _tunings(store, family, summary)
+    columns = boxes, _searches(store, plan, summary), _tunings(store, plan, summary)
     rows = tuple(
-        ComparisonRow(kappa=kappa, search=search, design=designs[i], tunings=tunings)
-        for i, (kappa, search, tunings) in enumerate(zip(kappas, *columns, strict=True))
+        ComparisonRow(
+            kappa=box.low["kappa"] if "kappa" in store.axes else None,
+            search=search,
+            design=designs[i],
+            tunings=tunings,
+        )
+        for i, (box, search, tunings) in enumerate(zip(*columns, strict=True))
     )
     for row in rows:
         _check_consistent(store, row)
-    if wanted:
+    if wanted and request.analysis.is_rate:  # the format has no place for other designs
         write_designs(store, [row.design for row in rows])
     return Comparison(
         store=store.address,
-        algorithm=plan.request.method.name,
-        analysis=plan.request.analysis,
+        algorithm=request.method.name,
+        analysis=request.analysis.name,
         pending=summary.counts["pending"],
         rows=rows,
+        measure=request.settings.get("measure"),
     )
 
 
-def family_to_design(plan: Plan) -> Family | Transfer:
-    if isinstance(plan.quantity, TrueRate):
-        return plan.quantity.transfer
-    if not isinstance(plan.quantity, LinearRate):
-        raise InputError(f"a sweep by {plan.request.analysis} cannot be compared with designs.")
-    return plan.quantity.family
-
-
-def _sound_designs(store: Store, problems: list[RateProblem]) -> dict[int, Design]:
+def _sound_designs(store: Store, boxes: list[Box]) -> dict[int, Design]:
     try:
-        pairs = enumerate(zip(problems, read_designs(store, proofs=True), strict=False))
+        pairs = enumerate(zip(boxes, read_designs(store, proofs=True), strict=False))
     except Damage:
         return {}
-    return {i: design for i, (problem, design) in pairs if not fault_of(problem, design)}
+    return {i: design for i, (box, design) in pairs if not box.designer().fault_of(design)}
 
 
 def _width(design: Design) -> float:
@@ -166,50 +152,35 @@ def _check_consistent(store: Store, row: ComparisonRow) -> None:
         )
 
 
-def _searches(store: Store, family: Family | Transfer, summary: Summary) -> list[Search]:
-    cells = store.tiling.cells // len(summary)
-    seconds = cells * _seconds_per_cell(store, family)
-    best = store.parameters_at(summary.cell)
+def _searches(store: Store, plan: Plan, summary: Summary) -> list[Search]:
+    """A store records no times, so that equal plans give equal bytes. A sample is solved again."""
+    best, is_rate = store.parameters_at(summary.cell), plan.request.analysis.is_rate
+    counted = plan.quantity.cost.seconds_at({"kappa": np.ones(len(summary)), **best})
+    seconds = seconds_of(plan, _SAMPLE_SECONDS) * counted / counted.sum()
     return [
         Search(
-            parameters={name: float(at[i]) for name, at in best.items()} if rho < 1 else None,
-            rho=rho if rho < 1 else None,
-            cells=cells,
-            seconds=seconds,
+            parameters=None if value is None else {k: float(at[i]) for k, at in best.items()},
+            rho=value if is_rate else None,
+            bound=None if is_rate else value,
+            cells=store.tiling.cells // len(summary),
+            seconds=float(seconds[i]),
         )
-        for i, rho in enumerate(summary.best.tolist())
+        for i, value in enumerate(_numbers(summary.best))
     ]
 
 
-def _seconds_per_cell(store: Store, family: Family | Transfer) -> float:
-    """A store records no times, so that equal plans give equal bytes. A sample is solved again."""
-    solver, tolerance = store.config["solver"], store.config["tolerance"]
-    cost = plan_of(store).quantity.cost
-    count = min(cost.tile_cells[0] // 4, cost.cells_within(_SAMPLE_SECONDS))
-    cells = np.random.default_rng(0).integers(store.tiling.cells, size=count)
-    points = Points.of(family.parameters, store.parameters_at(cells))
-    if isinstance(family, Transfer):
-        bracket(family, points[[0]], solver, tolerance, settles=True)
-    else:
-        SOLVERS[solver].warm_up(family)
-    start = time.perf_counter()
-    _rates(family, points, solver, tolerance, retry=False)
-    return (time.perf_counter() - start) / count
-
-
-def _rates(
-    family: Family | Transfer, points: Points, solver: str, tolerance: float, *, retry: bool
-) -> Floats:
-    if isinstance(family, Transfer):
-        return bracket(family, points, solver, tolerance, settles=True).rho
-    return certify(family, points, solver, tolerance, retry=retry).rho
-
-
-def _tunings(store: Store, family: Family | Transfer, summary: Summary) -> list[tuple[Tuning, ...]]:
+def _tunings(store: Store, plan: Plan, summary: Summary) -> list[tuple[Tuning, ...]]:
     rows: list[tuple[Tuning, ...]] = [()] * len(summary)
+    request = replace(plan.request, solver="native", tolerance=DEFAULT_TOLERANCE)
+    if not request.analysis.is_rate:
+        return rows
+    quantity = request.analysis.quantity(request)
     for name, values in tunings_at(store.config, store.parameters_at(summary.cell)).items():
-        points = Points.of(family.parameters, values)
-        for i, rho in enumerate(_rates(family, points, "native", 1e-6, retry=True).tolist()):
+        for i, rho in enumerate(_numbers(quantity.compute(values).columns["rho"])):
             parameters = {key: float(at[i]) for key, at in values.items()}
-            rows[i] += (Tuning(name=name, parameters=parameters, rho=rho if rho < 1 else None),)
+            rows[i] += (Tuning(name=name, parameters=parameters, rho=rho),)
     return rows
+
+
+def _numbers(values: Floats) -> list[float | None]:
+    return [value if np.isfinite(value) else None for value in values.tolist()]

@@ -1,36 +1,41 @@
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import takewhile
-from types import ModuleType
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from sweep.analyses.catalogue import TWO_SIDED, analyses_for, family_of, transfer_of
+import numpy as np
+
+from sweep import names
 from sweep.api import PathText
+from sweep.errors import InputError
 from sweep.execution.stopping import flag_on_ctrl_c
 from sweep.lazy import lazy_module
-from sweep.plan.bound_boxes import OPTIONS, BoundBox, boxes_for
-from sweep.plan.bound_point import analysis_of_bound
-from sweep.plan.class_constants import with_constants_set
-from sweep.plan.design_requests import corners_for, note_lists, settings_for
-from sweep.plan.methods import Given, method_given
+from sweep.plan import limits
+from sweep.plan.axes import whole_number
+from sweep.plan.boxes import Box, boxes_given
+from sweep.plan.points import Given, analyses_given
 from sweep.rendering.progress import Meter
 from sweep.results.designs import Design, Designs
-from sweep.synthesis.boxes import RateProblem, problem_over
-from sweep.synthesis.outcomes import Settings, Stop
+from sweep.synthesis.boxes import (
+    BRANCH_AND_BOUND,
+    DEFAULT_GAP,
+    METHODS,
+    SCALARIZATIONS,
+    Settings,
+    Stop,
+)
 
 if TYPE_CHECKING:  # Dask and scipy load only once the input has been accepted
     import distributed
 
-    from sweep.api import bound_designs
     from sweep.execution import worker_source
-    from sweep.synthesis import designer
+    from sweep.synthesis.designers import Designer
 else:
-    bound_designs = lazy_module("sweep.api.bound_designs")
     worker_source = lazy_module("sweep.execution.worker_source")
-    designer = lazy_module("sweep.synthesis.designer")
 
 _PER_WORKER = 24  # designs of one parameter that repay the start of a worker
 _SLOW_METHOD = 12  # as many of those as one design by any other method than "sos" is worth
@@ -116,86 +121,67 @@ def design(
     ([1.414, 1.877], 0.06595)
     """
     settings = settings_for(method, gap, order, scalarization, solver, time_limit)
-    note_lists({name: value for name, value in parameters.items() if name not in OPTIONS})
-    if bounded := analysis_of_bound(algorithm, analysis):
-        boxes = boxes_for(algorithm, parameters, analysis=bounded, tuning=tuning, history=history)
-        place = worker_source.WorkerSource.chosen(workers, scheduler, client)
-        return design_bounds(boxes, settings, place, progress)
-    chosen, history = method_given(algorithm, history)
-    chosen, parameters, _ = with_constants_set(chosen, parameters)
-    corners, claim = corners_for(chosen, parameters, tuning)
-    analysis = analyses_for(chosen, analysis, history)[0]
-    family = transfer_of(chosen) if analysis == TWO_SIDED else family_of(chosen, analysis, history)
-    problems = [problem_over(family, low, high) for low, high in corners]
-
-    name = designer.method_for(max(problems, key=lambda problem: len(problem.free)), settings)
+    boxes = boxes_given(algorithm, parameters, analyses_given(algorithm, analysis), tuning, history)
+    request, name = boxes[0].like.request, method_for(boxes, settings)
     place = worker_source.WorkerSource.chosen(workers, scheduler, client)
     return Designs(
-        algorithm=chosen.name,
-        analysis=analysis,
-        method=name,
-        in_mean_square=bool(chosen.system.noises),
-        designs=tuple(design_all(problems, replace(settings, method=name), place, progress)),
-        claim=claim.to_plain(),
-        assumptions=claim.assumptions,
-    )
-
-
-def design_bounds(
-    boxes: Sequence[BoundBox], settings: Settings, place: worker_source.WorkerSource, progress: bool
-) -> Designs:
-    bound_designs.check(settings)
-    request, work = boxes[0].centre.request, _SLOW_METHOD * sum(len(b.free) ** 2 for b in boxes)
-    found = _share_out(bound_designs, boxes, work, settings, place, progress)
-    return Designs(
         algorithm=request.method.name,
-        analysis=request.analysis,
-        method="search",
-        in_mean_square=bool(request.system and request.system.noises),
-        designs=tuple(found),
-        measure=request.settings["measure"],
-        claim=request.claim.to_plain() if request.claim else {},
-        assumptions=request.claim.assumptions if request.claim else (),
+        analysis=request.analysis.name,
+        method=name,
+        in_mean_square=bool(request.system.noises),
+        designs=tuple(design_all(boxes, replace(settings, method=name), place, progress)),
+        measure=request.settings.get("measure"),
+        claim=request.claim.to_plain(),
+        assumptions=request.claim.assumptions,
     )
+
+
+def settings_for(
+    method: str | None = None,
+    gap: float = DEFAULT_GAP,
+    order: int | None = None,
+    scalarization: str | None = None,
+    solver: str | None = None,
+    time_limit: float | None = None,
+) -> Settings:
+    known = (*METHODS, BRANCH_AND_BOUND)
+    method = None if method is None else names.choose(method, known, "design method")
+    if not (isinstance(gap, Real) and limits.LEAST_GAP <= gap < 1):
+        raise InputError(f"gap is {names.quote(gap)}. Give {limits.LEAST_GAP:g} or more, below 1.")
+    if order is not None and (order := whole_number(order)) is None:
+        raise InputError("order must be a whole number from 1 up.")
+    if scalarization is not None:
+        scalarization = names.choose(scalarization, SCALARIZATIONS, "scalarization")
+        if method != "paper":
+            raise InputError('a scalarization belongs to the method "paper". Choose that method.')
+    if solver is not None:
+        solver = names.choose(solver, ("clarabel", "scs"), "solver of SOS programs")
+    if time_limit is not None and not (isinstance(time_limit, Real) and 0 < time_limit < np.inf):
+        raise InputError(f"time limit is {names.quote(time_limit)}. Give a number of seconds.")
+    return Settings(method, float(gap), order, scalarization, solver, time_limit)
+
+
+def method_for(boxes: Sequence[Box], settings: Settings) -> str:
+    return max(boxes, key=lambda box: len(box.free)).designer().method_for(settings)
 
 
 def design_all(
-    problems: Sequence[RateProblem],
-    settings: Settings,
-    place: worker_source.WorkerSource,
-    progress: bool,
+    boxes: Sequence[Box], settings: Settings, place: worker_source.WorkerSource, progress: bool
 ) -> list[Design]:
-    work = sum(len(b.free) ** 2 for b in problems) * (
-        1 if settings.method == "sos" else _SLOW_METHOD
-    )
-    return _share_out(designer, problems, work, settings, place, progress)
-
-
-def _share_out(
-    by: ModuleType,
-    problems: Sequence[Any],
-    work: int,
-    settings: Settings,
-    place: worker_source.WorkerSource,
-    progress: bool,
-) -> list[Design]:
-    """`by` has `not_begun` and `design` for this kind of problem."""
-    found = list(map(by.not_begun, problems))
-    shown = progress and len(problems) > 1
+    designers = [box.designer() for box in boxes]
+    found, shown = [each.not_begun() for each in designers], progress and len(boxes) > 1
+    work = sum(len(b.free) ** 2 for b in boxes) * (1 if settings.method == "sos" else _SLOW_METHOD)
     with (
-        place.open_if_useful(min(len(problems), 1 + work // _PER_WORKER)) as run,
+        place.open_if_useful(min(len(boxes), 1 + work // _PER_WORKER)) as run,
         flag_on_ctrl_c(run.on_every_worker) as flag,
-        Meter(len(problems), "designs", shown, activity=run.activity()) as meter,
+        Meter(len(boxes), "designs", shown, activity=run.activity()) as meter,
     ):
-        waiting = takewhile(lambda _: not flag(), enumerate(problems))
-        task = partial(_one, by.design, settings, flag)
-        for (i, _), design in run(task, waiting, meter.workers_counted):
+        waiting = takewhile(lambda _: not flag(), enumerate(designers))
+        for (i, _), design in run(partial(_one, settings, flag), waiting, meter.workers_counted):
             found[i] = design
             meter.advance(0 if flag() else 1)
     return found
 
 
-def _one(
-    design: Callable[..., Design], settings: Settings, interrupted: Stop, task: tuple[int, Any]
-) -> Design:
-    return design(task[1], settings, interrupted)
+def _one(settings: Settings, interrupted: Stop, task: tuple[int, Designer]) -> Design:
+    return task[1].design(settings, interrupted)

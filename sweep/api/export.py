@@ -4,8 +4,8 @@ from typing import Any
 from sweep.api import PathText
 from sweep.rendering import exports, listings
 from sweep.rendering.printout import Printout, remark
-from sweep.store.answers import ask
-from sweep.store.opening import StoreOrDataset, open_source
+from sweep.store.queries.opening import StoreOrDataset, open_source
+from sweep.store.queries.results import ask
 
 
 def export(

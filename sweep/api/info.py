@@ -4,12 +4,11 @@ import numpy as np
 
 from sweep.api import PathText
 from sweep.lazy import lazy_module
-from sweep.results.best_cells import BestCells
-from sweep.results.sweeps import Info
-from sweep.store.cell_source import CellSource
-from sweep.store.opening import open_source
+from sweep.results.sweeps import BestCells, Info
+from sweep.store.queries.cell_source import CellSource
+from sweep.store.queries.opening import open_source
+from sweep.store.queries.summary import Summary, summarise
 from sweep.store.reading import Store
-from sweep.store.summary import Summary, summarise
 
 if TYPE_CHECKING:  # the planner is slow to load, and only older stores need it
     from sweep.store import plans

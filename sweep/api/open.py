@@ -1,8 +1,8 @@
 import xarray
 
 from sweep.api import PathText
-from sweep.store.datasets import as_grid
-from sweep.store.opening import open_source
+from sweep.store.queries.datasets import as_grid
+from sweep.store.queries.opening import open_source
 
 
 def open(store: PathText) -> xarray.Dataset:

@@ -13,8 +13,8 @@ from sweep.rendering.figures import saving, sweeps
 from sweep.rendering.files import FIGURES, output_path
 from sweep.rendering.printout import remark
 from sweep.rendering.views import View
-from sweep.store.answers import ask
-from sweep.store.opening import StoreOrDataset, open_source
+from sweep.store.queries.opening import StoreOrDataset, open_source
+from sweep.store.queries.results import ask
 
 
 def plot(

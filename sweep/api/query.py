@@ -2,9 +2,9 @@ from typing import Any
 
 import xarray
 
-from sweep.store.answers import ask
-from sweep.store.datasets import as_dataset
-from sweep.store.opening import StoreOrDataset, open_source
+from sweep.store.queries.datasets import as_dataset
+from sweep.store.queries.opening import StoreOrDataset, open_source
+from sweep.store.queries.results import ask
 
 
 def query(

@@ -1,33 +1,12 @@
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
-from numbers import Real
+from typing import Any
 
-from sweep import names
-from sweep.analyses.catalogue import (
-    TWO_SIDED,
-    WITH_HISTORY,
-    analyses_for,
-    analyses_named,
-    analysis_named,
-    family_of,
-    objection_to,
-    transfer_of,
-)
-from sweep.analyses.evidence import Paragraph
-from sweep.analyses.family import Points
-from sweep.analyses.linear_rates import note_lack_of_curvature
-from sweep.analyses.quadratics import worst_slopes
-from sweep.errors import InputError
-from sweep.interruption import interruptibly
-from sweep.plan.methods import Given
-from sweep.plan.point import Point
+from sweep.analyses import registry
+from sweep.analyses.protocol import Point
+from sweep.plan.points import Given, points_given
 from sweep.rendering import explanations
 from sweep.results.points import Rate, Result
-from sweep.solvers.bisection import DEFAULT_TOLERANCE
-from sweep.solvers.periods import PERIOD_RATE, certify_steps
-from sweep.solvers.rates import SOLVERS, Status
-from sweep.solvers.spirals.rates import bracket, statuses_of
 
 _log = logging.getLogger(__name__)
 
@@ -83,95 +62,45 @@ def rate(
     >>> sweep.rate("gradient", kappa=10, h=3).status
     'diverges'
     """
-    point = Point.given(algorithm, parameters, tuning, history, with_lists=True)
-    return rate_at(point, analysis, solver, tolerance, explain)
-
-
-def rate_at(
-    point: Point,
-    analysis: str | None,
-    solver: str = "native",
-    tolerance: float = DEFAULT_TOLERANCE,
-    explain: bool | str = False,
-) -> Rate:
-    solver = names.choose(solver, SOLVERS, "solver")
-    if not (isinstance(tolerance, Real) and 0 < tolerance < 1):
-        raise InputError(f"tolerance is {names.quote(tolerance)}. It must be between 0 and 1.")
-    if explain and explain is not True:
-        explain = names.choose(explain, ("text", "latex"), "form of explanation")
-    analyses = analyses_for(point.method, analysis, point.history)
-    results = interruptibly(lambda: [_result(point, each, solver, tolerance) for each in analyses])
-    if {result.status for result in results} == {Status.no_certificate.name}:
-        note_lack_of_curvature(point.method.system)
-    if explain:
-        results = [_explained(point, result, explain == "latex") for result in results]
-    left_out = [name for name in analyses_named(analysis) if name not in analyses]
+    analyses, form = registry.for_rate(analysis), explanations.form_given(explain)
+    options: dict[str, Any] = {"history": history, "solver": solver, "tolerance": tolerance}
+    points = points_given(algorithm, parameters, analyses, tuning, **options)
+    request, results = points[0].request, tuple(_result(point, form) for point in points)
+    tell_of(points)
+    objections = ((each.name, each.objection(request)) for each in analyses)
     return Rate(
-        algorithm=point.method.name,
-        parameters=point.parameters,
-        in_mean_square=bool(point.method.system.noises),
-        results=tuple(results),
-        not_applicable={
-            name: f"{objection_to(point.method, name, point.history)}." for name in left_out
-        },
-        schedule={name: tuple(each) for name, each in point.schedule.items()},
-        meaning=point.claim.conclusion,
-        claim=point.claim.to_plain(),
-        assumptions=point.claim.assumptions,
+        algorithm=request.method.name,
+        parameters=points[0].parameters,
+        in_mean_square=request.system.is_random,
+        results=results,
+        not_applicable={name: f"{why}." for name, why in objections if why},
+        schedule={name: tuple(each) for name, each in request.settings.get("schedule", {}).items()},
+        meaning=request.claim.conclusion,
+        claim=request.claim.to_plain(),
+        assumptions=request.claim.assumptions,
     )
 
 
-def _result(point: Point, analysis: str, solver: str, tolerance: float) -> Result:
-    if analysis == TWO_SIDED:
-        return _true_rate(point, solver, tolerance)
-    family = family_of(point.method, analysis, point.history)
-    cell = Points.of(family.parameters, point.parameters)
-    rates, whole = certify_steps(family, cell, solver, tolerance, point.method.period)
-    certificate = family.named(rates.certificates[0])
-    certificate |= {PERIOD_RATE: float(whole[0])} if point.method.period > 1 else {}
-    status = Status(rates.status[0])
-    if family.loop.conditions and worst_slopes(family, cell) is None:
-        _log.warning(
-            "note: no quadratic that was tried meets the constraints of %s. If no function does, "
-            "every rate holds, and says nothing.",
-            point.method.name,
-        )
+def tell_of(points: Sequence[Point[Any]]) -> None:
+    """The analyses' notes on their results."""
+    notes: list[str | None] = [n for each in points for n in each.request.analysis.notes(each)]
+    if {point.status.name for point in points} == {"no_certificate"}:
+        notes += (point.request.analysis.advice(point.request) for point in points)
+    for note in dict.fromkeys(filter(None, notes)):
+        _log.warning("note: %s", note)
+
+
+def _result(point: Point[Any], form: str | None) -> Result:
+    request, columns = point.request, point.measured.columns
     return Result(
-        analysis=analysis,
-        status=status.name,
-        rho=float(rates.rho[0]) if status is Status.certified else None,
-        rho_lower=float(rates.rho_lower[0]),
-        rho_quadratic=float(rates.rho_quadratic[0]),
-        certificate=certificate if status is Status.certified else None,
-        history=point.history if analysis in WITH_HISTORY else None,
+        analysis=request.analysis.name,
+        status=point.status.name,
+        rho=point.proved,
+        rho_lower=float(columns["rho_lower"][0]),
+        rho_quadratic=float(columns["rho_quadratic"][0]),
+        certificate=point.certificate,
+        history=request.history if request.analysis.keeps_history else None,
+        explanation=explanations.of_point(point, form),
+        rho_attained=point.column("rho_attained"),
+        witness=point.witness,
     )
-
-
-def _true_rate(point: Point, solver: str, tolerance: float) -> Result:
-    transfer = transfer_of(point.method)
-    proofs = bracket(transfer, Points.of(transfer.parameters, point.parameters), solver, tolerance)
-    status = Status(statuses_of(proofs)[0])
-    return Result(
-        analysis=TWO_SIDED,
-        status=status.name,
-        rho=float(proofs.rho[0]) if status is Status.certified else None,
-        rho_lower=float(proofs.rho_attained[0]),
-        rho_quadratic=float(proofs.rho_quadratic[0]),
-        certificate=proofs.certificate(0) if status is Status.certified else None,
-        rho_attained=float(proofs.rho_attained[0]),
-        witness=proofs.witness(0),
-    )
-
-
-def _explained(point: Point, result: Result, latex: bool) -> Result:
-    paragraphs = [explanations.state_space(point.method.system)]
-    if (period := point.method.period) > 1:
-        text = (
-            f"Here one step is a period of {period} steps of the method. So the rate of one of its "
-            f"own steps is that of the theorem to the power 1/{period}."
-        )
-        paragraphs.insert(0, Paragraph(text))
-    if evidence := point.evidence(result):
-        evidence = replace(evidence, own_units="m" in point.parameters)
-        paragraphs += analysis_named(result.analysis).explain(point.method.system, evidence)
-    return replace(result, explanation=explanations.render(paragraphs, latex, point.method.system))

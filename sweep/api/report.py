@@ -6,8 +6,8 @@ from sweep.rendering.files import output_path, replacing
 from sweep.rendering.page.writing import render
 from sweep.rendering.printout import remark
 from sweep.rendering.views import View
-from sweep.store.answers import ask
-from sweep.store.opening import StoreOrDataset, open_source
+from sweep.store.queries.opening import StoreOrDataset, open_source
+from sweep.store.queries.results import ask
 
 
 def report(store: StoreOrDataset, output: PathText, **where: Any) -> Path:

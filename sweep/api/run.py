@@ -1,10 +1,10 @@
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, overload
 
-from sweep.analyses.linear_rates import note_lack_of_curvature
 from sweep.api import PathText
 from sweep.lazy import lazy_module
 from sweep.plan.planner import Plan, make_plan
@@ -111,6 +111,7 @@ def run(  # type: ignore[misc]
     if dry_run:
         return sweeping.estimate(plan, chosen)
     done = sweeping.execute(plan, chosen, overwrite, progress)
-    if not (plan.request.goal or done.counts["certified"]) and done.counts.get("no_certificate"):
-        note_lack_of_curvature(plan.request.method.system)
+    has_none = done.counts.get("no_certificate") and not done.counts["certified"]
+    if has_none and (advice := plan.request.analysis.advice(plan.request)):
+        logging.getLogger(__name__).warning("note: %s", advice)
     return done

@@ -13,7 +13,7 @@ from sweep import names
 from sweep.api import PathText
 from sweep.api.sweeping import execute
 from sweep.errors import InputError, SweepError
-from sweep.execution import clusters, keys
+from sweep.execution import clusters, connections
 from sweep.execution.batch import client as batch
 from sweep.execution.batch.job_pool import cancel_leftovers
 from sweep.execution.stopping import handled, interrupted_by
@@ -21,7 +21,7 @@ from sweep.execution.worker_source import WorkerSource
 from sweep.service import rpc
 from sweep.service.queue import SweepQueue
 from sweep.service.state import LOG, taken
-from sweep.store.guards import check_right_to_write
+from sweep.store.locking.guards import check_right_to_write
 
 _log = logging.getLogger(__name__)
 
@@ -94,7 +94,7 @@ def serve(
         stack.callback(_log.info, "Stopped. Unfinished sweeps resume at the next start.")
         cancel_leftovers(ours.folder)
         # New keys, so that no worker of an earlier service can come back.
-        security = keys.make_keys(ours.folder)
+        security = connections.make_keys(ours.folder)
         client = stack.enter_context(clusters.own_client(place.workers, host, security, port))
         scheduler = client.cluster.scheduler
         if jobs:
@@ -122,7 +122,9 @@ def serve(
 @contextmanager
 def _logged(path: Path) -> Iterator[None]:
     logger = logging.getLogger("sweep")
-    with open(path, "a", encoding="utf-8", errors="replace", opener=keys.private_opener) as file:
+    with open(
+        path, "a", encoding="utf-8", errors="replace", opener=connections.private_opener
+    ) as file:
         handlers = [logging.StreamHandler(stream) for stream in (file, sys.stderr)]
         for handler in handlers:
             handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))

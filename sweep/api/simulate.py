@@ -1,7 +1,5 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import chain, islice
-from math import ceil, log
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,41 +7,29 @@ import numpy as np
 import xarray
 
 from sweep import names
-from sweep.analyses.catalogue import TWO_SIDED, analysis_named, family_of
-from sweep.analyses.evidence import Evidence, Opening
-from sweep.analyses.family import Floats, Points
-from sweep.analyses.quadratics import worst_slopes
+from sweep.analyses import registry
+from sweep.analyses.protocol import Point
 from sweep.api import PathText
-from sweep.api.bound import bound_at
-from sweep.api.bound_runs import simulate_bound
-from sweep.api.rate import rate_at
-from sweep.api.worst_case import witness_of
+from sweep.api.rate import tell_of
 from sweep.errors import InputError, SweepError
-from sweep.language.blocks import per_coordinate
-from sweep.language.fixed_points import resting_direction
-from sweep.language.system import System
-from sweep.language.tables import method_from
+from sweep.language.methods.tables import method_from
 from sweep.lazy import lazy_module
-from sweep.plan.axes import seeded, whole_number
-from sweep.plan.bound_point import BOUNDS, KEYS, BoundPoint
-from sweep.plan.methods import Given, table_given
-from sweep.plan.point import Point
+from sweep.plan.axes import seeded, steps_given
+from sweep.plan.points import Given, analyses_given, analysis_stated, points_given, table_given
+from sweep.proofs.family import Floats
 from sweep.rendering.files import FIGURES, output_path
-from sweep.results.points import Rate, Simulation
-from sweep.simulation.choice import problems_for
-from sweep.simulation.problems import Problem, Term
-from sweep.simulation.runs import LARGEST, NOISY_RUNS, SMALLEST, steps_of
+from sweep.results.points import Simulation
+from sweep.simulation.runs import Trajectory
 
 if TYPE_CHECKING:  # matplotlib is slow to load
     from sweep.rendering import views
-    from sweep.rendering.figures import saving, trajectories
+    from sweep.rendering.figures import paths, saving
 else:
     views = lazy_module("sweep.rendering.views")
     saving = lazy_module("sweep.rendering.figures.saving")
-    trajectories = lazy_module("sweep.rendering.figures.trajectories")
+    paths = lazy_module("sweep.rendering.figures.paths")
 
 _MOST_STEPS = 10**6
-_ROUNDING = 1e-9  # room for the runs' own rounding, since a bound can be attained
 
 
 def simulate(
@@ -104,138 +90,95 @@ def simulate(
     keys: dict[str, Any] = {"measure": measure, "initial": initial, "aggregate": aggregate}
     keys |= {"start": start, "schedule": schedule, "functions": functions}
     keys = {key: value for key, value in keys.items() if value is not None}
-    table = table_given(algorithm, KEYS)
-    own = (
-        method_from(table["algorithm"], table.get("functions")).parameters
-        if keys or names.find("N", parameters)
-        else ()
-    )
-    has_horizon = names.find("N", parameters) and not names.find("N", own)
-    if not names.find(
-        str(analysis or ("horizon" if has_horizon else table.get("analysis"))), BOUNDS
-    ):
+    figure = None if output is None else output_path(output, FIGURES)
+    count, generator = steps_given(steps, _MOST_STEPS), seeded(seed)
+    own: Sequence[str] = ()  # a parameter may have the name of an option, or N
+    if keys or registry.sized_by(parameters):
+        table = table_given(algorithm)
+        own = method_from(table["algorithm"], table.get("functions")).parameters
+    given = [name for name in parameters if not names.find(name, own)]
+    sized = registry.sized_by(given, analysis_stated(algorithm))
+    analyses = analyses_given(algorithm, analysis or sized)
+    if analyses[0].is_rate:
         if strangers := [key for key in keys if not names.find(key, own)]:
             raise InputError(f"{strangers[0]} belongs to a bound. Give N too, or leave it out.")
-        point = Point.given(algorithm, parameters | keys, tuning, history, with_lists=True)
-        return simulate_at(point, rate_at(point, analysis), steps, seed, output)
-
-    figure = None if output is None else output_path(output, FIGURES)
-    count = None if steps is None else _steps_given(steps)
-    if count and names.find(str(analysis or table.get("analysis")), ["horizon"]):
-        parameters = parameters if names.find("N", parameters) else parameters | {"N": count}
-    asked = BoundPoint.given(
-        algorithm, parameters, analysis=analysis, tuning=tuning, history=history, **keys
-    )
-    if count and asked.request.sizes.get("N", count) != count:
-        raise InputError("steps differs from N, after which the bound holds. Leave steps out.")
-    generator = seeded(seed)
-    return _drawn(*simulate_bound(asked, bound_at(asked), count, generator), figure)
+        parameters, keys = parameters | keys, {}
+    for axis in analyses[0].axes:
+        parameters |= {axis: count} if count and not names.find(axis, parameters) else {}
+    points = points_given(algorithm, parameters, analyses, tuning, history=history, **keys)
+    for size in points[0].request.sizes.values():
+        if count and size != count:
+            raise InputError("steps differs from N, after which the bound holds. Leave steps out.")
+        count = int(size[0])
+    tell_of(points)
+    return _simulated(points, count, generator, figure)
 
 
-def _steps_given(steps: int) -> int:
-    if (count := whole_number(steps)) is None or count > _MOST_STEPS:
-        raise InputError(f"steps is {names.quote(steps)}. Give 1 to {_MOST_STEPS:,}.")
-    return count
-
-
-def _drawn(simulation: Simulation, problems: Sequence[Problem], figure: Path | None) -> Simulation:
-    if figure is not None:
-        saving.save(trajectories.draw(simulation, problems), figure)
-    return replace(simulation, figure=figure)
-
-
-def simulate_at(
-    point: Point, rate: Rate, steps: int | None, seed: int, output: PathText | None
+def _simulated(
+    points: Sequence[Point[Any]],
+    steps: int | None,
+    generator: np.random.Generator,
+    figure: Path | None,
 ) -> Simulation:
-    figure = None if output is None else output_path(output, FIGURES)
-    period = point.method.period
-    count = ceil((_enough_steps(rate) if steps is None else _steps_given(steps)) / period)
-    with_loop = (
-        ("interpolation", 0) if rate.analysis == TWO_SIDED else (rate.analysis, point.history)
-    )
-    family = family_of(point.method, *with_loop)
-    cell = Points.of(family.parameters, point.parameters)
-    if (worst := worst_slopes(family, cell)) is None:
+    """Beside the best of their results."""
+    point = min(points, key=lambda each: (each.proved or np.inf, each.witness is None))
+    request, analysis = point.request, point.request.analysis
+    experiment = analysis.experiment(point, steps, generator)
+    worst = (trial for each in points for trial in each.request.analysis.worst_trials(each))
+    tried = (each.run(experiment.count, experiment.kept) for each in (*experiment.trials, *worst))
+    if not (runs := [run for run in tried if run]):
         raise InputError(
-            f"no quadratic meets the constraints of {rate.algorithm}, so there is no function to "
-            "run it on. `sweep rate` still certifies it."
+            f"no problem at hand meets the constraints of {request.method.name}, so there is "
+            "nothing to run it on. `sweep bound` still certifies it."
         )
-    traced, number = point.method.system, Evidence(point.values, point.history, 1, {}).number
-    system, regions = (
-        traced.mapped(per_coordinate(number)),
-        family.loop.regions(cell.values)[..., 0],
+    errors = np.array([_aggregated(run.error, experiment.aggregate) for run in runs])
+    bounds = np.full_like(
+        errors, np.nan if point.proved is None else analysis.envelope(point, runs)
     )
-    problems, start = problems_for(system, regions, worst, number, seeded(seed))
-    repeats = NOISY_RUNS if problems[0].noise else 1
-    direction = resting_direction(traced, point.values)
-    states = [np.tile(start * float(e), (repeats, 1)) for e in direction]
-
-    for result in rate.results:
-        if result.witness:
-            function, own = witness_of(point, result).realised(system)
-            terms = {system.calls[0].function: Term(function.gradient, function.prox)}
-            problems.append(Problem("worst_case", terms, function, start=[s[None] for s in own]))
-
-    results = (
-        _run(point, rate, system, each, list(each.start or states), count) for each in problems
-    )
-    paths, *columns = zip(*results, strict=True)
-    error, bound = map(np.array, columns)
-    x = np.full((*error.shape, max(path.shape[1] for path in paths)), np.nan)
-    for row, path in zip(x, paths, strict=True):
-        row[:, : path.shape[1]] = path
-    dims = "problem", "step"
-    runs = xarray.Dataset(
-        {"x": ((*dims, "coordinate"), x), "error": (dims, error), "bound": (dims, bound)},
-        {"problem": [problem.name for problem in problems], "step": np.arange(count + 1) * period},
-    )
-    simulation = Simulation(
-        algorithm=rate.algorithm,
-        parameters=rate.parameters,
-        analysis=rate.analysis,
-        status=rate.status,
-        rho=rate.rho,
-        runs=runs,
-        repeats=repeats,
-        figure=None,
-    )
-    if figure is None or not (point.parameters["kappa"] == 1 and views.lacks_kappa(traced)):
-        return _drawn(simulation, problems, figure)
-    shown = {name: value for name, value in rate.parameters.items() if name != "kappa"}
-    drawn = _drawn(replace(simulation, parameters=shown), problems, figure)
-    return replace(drawn, parameters=rate.parameters)
-
-
-def _run(
-    point: Point, rate: Rate, system: System, problem: Problem, states: list[Floats], count: int
-) -> tuple[Floats, Floats, Floats]:
-    """One run's iterates, the root mean square error, and its bound. NaN once a run blows up."""
-    steps = steps_of(system, problem, states)
-    opening = list(islice(steps, point.history + len(states) + 3))  # until repeated calls settle
-    x, error = np.full((count + 1, states[0].shape[1]), np.nan), np.full(count + 1, np.nan)
-    for k, known in enumerate(islice(chain(opening, steps), count + 1)):
-        if not np.abs(iterate := system.iterate.at(known)).max() < LARGEST:
-            break
-        x[k], error[k] = iterate[0], np.sqrt((iterate**2).sum(axis=1).mean())
-
-    if (evidence := point.evidence(rate)) is None:
-        return x, error, np.full_like(error, np.nan)
-    gap = float(problem.value(x[0])) if problem.value else np.nan
-    analysis = analysis_named(rate.analysis)
-    factor = analysis.distance_bound(point.method.system, evidence, Opening(opening, gap))
-    bound = np.maximum(factor * (1 + _ROUNDING) * evidence.rho ** np.arange(count + 1), SMALLEST)
-    # A mean over random runs may pass its bound by chance. A deterministic run never may.
-    if not problem.noise and (broken := ~(error <= bound) & np.isfinite(bound)).any():
+    # A mean over random runs may pass its bound by chance, and a noise floor holds only in the end.
+    if experiment.repeats == 1 and not analysis.is_long_run and (errors > bounds).any():
+        index, step = np.argwhere(errors > bounds)[0]
         raise SweepError(
-            f"the run on the {problem.name} problem breaks the certified bound at step "
-            f"{np.argmax(broken)}. That is a fault in ratesweep: report it."
+            f"the run on the {runs[index].problem.name} problem breaks the certified bound at step "
+            f"{step}. That is a fault in ratesweep: report it."
         )
-    return x, error, bound
+    simulation = Simulation(
+        algorithm=request.method.name,
+        parameters=point.parameters,
+        analysis=analysis.name,
+        status=point.status.name,
+        rho=point.column("rho"),
+        runs=_dataset(runs, errors, bounds, request.method.period),
+        repeats=experiment.repeats,
+        figure=figure,
+        bound=None if analysis.is_rate else point.proved,
+        measure=experiment.measure,
+        aggregate=experiment.aggregate,
+    )
+    if figure is not None:
+        shown = dict(point.parameters)
+        if shown.get("kappa") == 1 and views.lacks_kappa(request.system):
+            del shown["kappa"]
+        problems = [run.problem for run in runs]
+        saving.save(paths.draw_simulation(replace(simulation, parameters=shown), problems), figure)
+    return simulation
 
 
-def _enough_steps(rate: Rate) -> int:
-    """Those that gain about eight digits."""
-    rho = rate.rho or rate.rho_quadratic
-    if rho >= 1:
-        return 100
-    return min(max(ceil(log(1e-8) / log(max(rho, 0.1))), 10), 10_000)
+def _aggregated(errors: Floats, aggregate: str | None) -> Floats:
+    """Over the steps so far. A mean leaves out the start."""
+    if aggregate == "mean":
+        return np.append(errors[0], np.cumsum(errors[1:]) / np.arange(1, len(errors)))
+    return np.fmin.accumulate(errors) if aggregate == "best" else errors
+
+
+def _dataset(
+    runs: Sequence[Trajectory], errors: Floats, bounds: Floats, period: int
+) -> xarray.Dataset:
+    x = np.full((*errors.shape, max(run.x.shape[1] for run in runs)), np.nan)
+    for row, run in zip(x, runs, strict=True):
+        row[:, : run.x.shape[1]] = run.x
+    dims = "problem", "step"
+    return xarray.Dataset(
+        {"x": ((*dims, "coordinate"), x), "error": (dims, errors), "bound": (dims, bounds)},
+        {"problem": [run.problem.name for run in runs], "step": np.arange(x.shape[1]) * period},
+    )

@@ -3,7 +3,7 @@ import time
 from sweep.api import PathText
 from sweep.rendering.jobs import Board
 from sweep.results.sweeps import Jobs
-from sweep.service.client import ask_service
+from sweep.service.rpc import ask_service
 
 _WATCH_EVERY = 0.5  # seconds
 

@@ -5,7 +5,7 @@ from typing import Any
 from sweep.api import PathText
 from sweep.plan.planner import make_plan
 from sweep.results.sweeps import Submission
-from sweep.service.client import ask_service, table_of
+from sweep.service.rpc import ask_service, table_of
 
 _log = logging.getLogger(__name__)
 

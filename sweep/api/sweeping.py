@@ -9,8 +9,7 @@ import numpy as np
 
 from sweep.api.info import describe
 from sweep.errors import SweepError
-from sweep.execution.driver import ClusterError
-from sweep.execution.listener import ProgressListener
+from sweep.execution.driver import ClusterError, ProgressListener
 from sweep.execution.task import TileTask, with_store
 from sweep.execution.tile_limits import fitted, refuse_unfit
 from sweep.execution.worker_source import Runner, WorkerSource
@@ -23,14 +22,14 @@ from sweep.plan.tiles import Tiling
 from sweep.plan.timing import seconds_of
 from sweep.rendering.progress import Meter
 from sweep.results.sweeps import Estimate, Run
-from sweep.store import layout
-from sweep.store.claim import admit, claim
-from sweep.store.folders import folder_at
+from sweep.store.backends.folders import folder_at
+from sweep.store.format import layout
 from sweep.store.plans import plan_of
+from sweep.store.queries.summary import summarise
 from sweep.store.reading import Store
-from sweep.store.summary import summarise
+from sweep.store.reservation import admit, reserve
 from sweep.store.writing import mark_complete
-from sweep.synthesis.outcomes import Settings
+from sweep.synthesis.boxes import Settings
 
 if TYPE_CHECKING:  # each is slow to load, and is needed late or not at all
     from sweep.api import compare
@@ -47,7 +46,7 @@ _RESUME = "Finished tiles are kept: the same command resumes."
 
 
 def estimate(plan: Plan, place: WorkerSource) -> Estimate:
-    note_readings(plan.request.method, plan.grid, plan.request)
+    note_readings(plan.request, plan.grid)
     plan, dims, script = fitted(plan, place.jobs), plan.grid.dimensions, None
     if place.cluster:
         script = batch.sample_script(place.cluster)
@@ -81,7 +80,7 @@ def execute(
 ) -> Run:
     if place.cluster:
         batch.require(place.cluster)
-    note_readings(plan.request.method, plan.grid, plan.request)
+    note_readings(plan.request, plan.grid)
     with place.prepared() as place:
         return _execute(
             fitted(plan, place.jobs), place, overwrite, progress, listener or ProgressListener()
@@ -107,7 +106,7 @@ def _execute(
         # A store is not given up for workers that cannot be had.
         with (
             workers,
-            claim(plan, overwrite, lambda: start(len(plan.tiling)), require_fit) as store,
+            reserve(plan, overwrite, lambda: start(len(plan.tiling)), require_fit) as store,
         ):
             if not store.attributes.get(layout.COMPLETE):
                 require_fit(store.tiling)

@@ -1,6 +1,6 @@
 from collections.abc import Mapping
 from contextlib import nullcontext
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import distributed
 import numpy as np
@@ -10,31 +10,22 @@ from sweep.api import PathText
 from sweep.errors import InputError
 from sweep.execution.task import TileTask
 from sweep.execution.worker_source import WorkerSource
-from sweep.lazy import lazy_module
 from sweep.plan.axes import seeded, whole_number
 from sweep.plan.paths import Location, store_path
 from sweep.plan.planner import Plan, make_plan
 from sweep.rendering.progress import Meter
 from sweep.results.sweeps import Failure, Verification
-from sweep.store import layout
-from sweep.store.archives import refuse_archive
 from sweep.store.audit import Findings, Share, damaged_coordinates
-from sweep.store.cells import rows_at
+from sweep.store.backends.archives import refuse_archive
 from sweep.store.damage import Damage
-from sweep.store.design_group import problems_of, read_designs, remove_designs
-from sweep.store.headers import read_header
-from sweep.store.locks import locked
-from sweep.store.plans import plan_of
+from sweep.store.format import layout
+from sweep.store.format.design_group import read_designs, remove_designs
+from sweep.store.format.headers import read_header
+from sweep.store.locking.locks import locked
+from sweep.store.plans import boxes_of, plan_of
+from sweep.store.queries.cells import rows_at
 from sweep.store.reading import Store
-from sweep.store.restoring import attributes_from, restore_root
-from sweep.store.writing import discard_tiles, restore_coordinate
-
-if TYPE_CHECKING:  # it needs scipy, and most stores have no designs
-    from sweep.api import compare
-    from sweep.synthesis import designer
-else:
-    compare = lazy_module("sweep.api.compare")
-    designer = lazy_module("sweep.synthesis.designer")
+from sweep.store.writing import attributes_from, discard_tiles, restore_coordinate, restore_root
 
 Config = PathText | Mapping[str, Any]
 
@@ -179,8 +170,8 @@ def _check_designs(store: Store, plan: Plan) -> tuple[int, list[Damage], list[Fa
         designs = read_designs(store, proofs=True)
     except Damage as damage:
         return 0, [damage], []
-    problems = problems_of(store, compare.family_to_design(plan)) if designs else []
-    if [each.parameters["kappa"] for each in designs] != [each.low["kappa"] for each in problems]:
+    boxes = boxes_of(store, plan) if designs else []
+    if [each.parameters["kappa"] for each in designs] != [each.low["kappa"] for each in boxes]:
         return 0, [Damage(store.path, layout.DESIGNS, "damaged")], []
     failures = [
         Failure(
@@ -188,8 +179,8 @@ def _check_designs(store: Store, plan: Plan) -> tuple[int, list[Damage], list[Fa
             rho=np.nan if design.rho is None else design.rho,
             reason=f"it is a design, and {fault}",
         )
-        for problem, design in zip(problems, designs, strict=True)
-        if (fault := designer.fault_of(problem, design))
+        for box, design in zip(boxes, designs, strict=True)
+        if (fault := box.designer().fault_of(design))
     ]
     return len(designs), [], failures
 

@@ -1,41 +1,24 @@
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import islice
-from math import log
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from sweep import names
-from sweep.analyses.catalogue import TWO_SIDED, transfer_of
-from sweep.analyses.evidence import Evidence
-from sweep.analyses.family import Points
+from sweep.analyses import registry
 from sweep.api import PathText
-from sweep.api.rate import rate_at
 from sweep.errors import InputError
-from sweep.language.tracing import Trace
 from sweep.lazy import lazy_module
-from sweep.plan.axes import whole_number
-from sweep.plan.bound_point import BoundPoint
-from sweep.plan.methods import Given
-from sweep.plan.point import Point
+from sweep.plan.axes import steps_given
+from sweep.plan.points import Given, points_given
 from sweep.rendering.files import FIGURES, output_path
-from sweep.results.points import Result
-from sweep.results.worst_cases import Samples, WorstCase
-from sweep.simulation.problems import Problem, Term
-from sweep.simulation.runs import LARGEST, steps_of
-from sweep.simulation.witnesses import Witness
+from sweep.results.worst_cases import WorstCase
 
-if TYPE_CHECKING:  # matplotlib and scipy are slow to load
-    from sweep.api import worst_bounds
-    from sweep.rendering.figures import saving, worst_cases
+if TYPE_CHECKING:  # matplotlib is slow to load
+    from sweep.rendering.figures import paths, saving
 else:
-    worst_bounds = lazy_module("sweep.api.worst_bounds")
     saving = lazy_module("sweep.rendering.figures.saving")
-    worst_cases = lazy_module("sweep.rendering.figures.worst_cases")
+    paths = lazy_module("sweep.rendering.figures.paths")
 
-_HORIZON = "horizon"
-_STEPS, _MOST_STEPS = 60, 100_000
+_MOST_STEPS = 100_000
 
 
 def worst_case(
@@ -92,72 +75,23 @@ def worst_case(
     >>> round(worst.bound_lower, 5), worst.samples["f"].point.round(3).tolist()
     (0.1, [[1.0], [0.8], [0.6]])
     """
-    default = _HORIZON if "N" in parameters else TWO_SIDED
-    analysis = names.choose(
-        analysis or default, (TWO_SIDED, _HORIZON), "analysis with a worst case"
-    )
-    keys = {"measure": measure, "initial": initial, "aggregate": aggregate, "start": start}
-    goal: dict[str, Any] = {**keys, "schedule": schedule, "functions": functions}
+    able = {name: each for name, each in registry.ANALYSES.items() if each.has_worst_case}
+    sized = (k for k, each in able.items() if each.axes and set(each.axes) <= parameters.keys())
+    default = next(sized, next(iter(able)))
+    chosen = able[names.choose(analysis or default, able, "analysis with a worst case")]
+    keys: dict[str, Any] = {"measure": measure, "initial": initial, "aggregate": aggregate}
+    keys |= {"start": start, "schedule": schedule, "functions": functions}
+    if chosen.is_rate and (given := [key for key, value in keys.items() if value is not None]):
+        others = names.join([f'"{name}"' for name, each in able.items() if not each.is_rate], "or")
+        raise InputError(f"{given[0]} belongs to the analysis {others}. Leave it out.")
     figure = None if output is None else output_path(output, FIGURES)
-    if steps is not None and not 0 < (whole_number(steps) or 0) <= _MOST_STEPS:
-        raise InputError(f"steps is {names.quote(steps)}. Give 1 to {_MOST_STEPS:,}.")
-    count = None if steps is None else whole_number(steps)
-    if analysis == _HORIZON:
-        if count and names.find("N", parameters):
-            raise InputError("the run has N steps. Give N or steps, and not both.")
-        values = parameters | ({"N": count} if count else {})
-        point = BoundPoint.given(
-            algorithm, values, analysis=analysis, tuning=tuning, tolerance=tolerance, **goal
-        )
-        found = worst_bounds.worst_case_at(point)
-    elif given := [key for key, value in goal.items() if value is not None]:
-        raise InputError(f'{given[0]} belongs to the analysis "horizon". Leave it out.')
-    else:
-        found = _of_true_rate(algorithm, parameters, tuning, tolerance, count)
-    found = replace(found, figure=figure)
+    count = steps_given(steps, _MOST_STEPS)
+    for axis in chosen.axes if count else ():
+        if names.find(axis, parameters):
+            raise InputError(f"the run has {axis} steps. Give {axis} or steps, and not both.")
+        parameters[axis] = count
+    (point,) = points_given(algorithm, parameters, [chosen], tuning, tolerance=tolerance, **keys)
+    found = replace(chosen.worst_case(point, count), figure=figure)
     if figure is not None:
-        saving.save(worst_cases.draw(found), figure)
+        saving.save(paths.draw_worst_case(found), figure)
     return found
-
-
-def witness_of(point: Point, result: Result) -> Witness:
-    assert result.witness is not None
-    assert result.rho_attained is not None
-    (kind,), transfer = point.method.system.classes.values(), transfer_of(point.method)
-    number = Evidence(point.values, point.history, 1, {}).number
-    ends = transfer.polynomials(Points.of(transfer.parameters, point.parameters).values)[..., 0]
-    return Witness(number(kind.least), number(kind.most), ends, result.rho_attained, result.witness)
-
-
-def _of_true_rate(
-    algorithm: Given,
-    parameters: Mapping[str, object],
-    tuning: str | None,
-    tolerance: float,
-    steps: int | None,
-) -> WorstCase:
-    point = Point.given(algorithm, parameters, tuning, None)
-    (result,) = rate_at(point, TWO_SIDED, tolerance=tolerance).results
-    witness = witness_of(point, result)
-    most = max(int(log(LARGEST) / log(witness.rate)), 1) if witness.rate > 1 else _MOST_STEPS
-    if steps and steps > most:
-        raise InputError(f"the run diverges, and would overflow. Give at most {most:,} steps.")
-
-    # With every state that the user wrote, also those that the analysis could do without.
-    traced = Trace.of(point.method, "distance").system()
-    system = traced.mapped(Evidence(point.values, point.history, 1, {}).number)
-    (call,), (function, start) = system.calls, witness.realised(system)
-    problem = Problem("worst_case", {call.function: Term(function.gradient, function.prox)})
-    run = list(islice(steps_of(system, problem, start), steps or min(_STEPS, most)))
-    points, gradients = (np.array([known[k] for known in run]) for k in (call.point, call.gradient))
-    return WorstCase(
-        algorithm=point.method.name,
-        parameters=point.parameters,
-        analysis=TWO_SIDED,
-        status=result.status,
-        rho_attained=result.rho_attained,
-        rho=result.rho,
-        samples={call.function: Samples(point=points, gradient=gradients, value=function(points))},
-        start=dict(zip(system.states, start, strict=True)),
-        functions={call.function: function},
-    )

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 import sweep
-from sweep.cli import bounds, options, points
+from sweep.cli import options, points
 from sweep.rendering import design_tables, json_output
 from sweep.results.designs import Design
 
@@ -40,7 +40,7 @@ _proof = click.option("--proof", is_flag=True, help="With --json, include each b
     help="For --method paper: matrix (default), trace_det, minors or charpoly.",
 )
 @click.option("--solver", metavar="NAME", help="Of the SOS programs: clarabel or scs.")
-@bounds.goal_options
+@options.goal_options
 @click.option(
     "--per-step", multiple=True, metavar="NAME", help="For a bound: tune this at each step."
 )
@@ -71,10 +71,10 @@ def design(
     click.echo(
         json_output.to_json(result, proof) if as_json else design_tables.describe_designs(result)
     )
-    if result.analysis == "fazlyab" and not as_json:
+    if not as_json and (sharper := design_tables.sharper_than(result.analysis)):
         kept = {"--tuning": settings["tuning"], "--time-limit": settings["time_limit"]}
         flags = [str(word) for pair in kept.items() if pair[1] is not None for word in pair]
-        words = ["sweep", "design", algorithm, *assignments, *flags, "--analysis", "interpolation"]
+        words = ["sweep", "design", algorithm, *assignments, *flags, "--analysis", sharper]
         click.echo(f"To find them: {shlex.join(words)}")
     exit_if_interrupted(result)
 

@@ -1,7 +1,8 @@
 """Arguments and options that several commands take."""
 
+import tomllib
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, TypeVar
 
 import click
 
@@ -35,3 +36,46 @@ def keywords(texts: Iterable[str], function: Callable[..., object]) -> dict[str,
             raise InputError(f"{quote(name)} is given twice. Keep one.")
         given[name] = value
     return as_keywords(given, function)
+
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def _table(_: click.Context, option: click.Parameter, texts: Iterable[str]) -> Any:
+    """NAME=VALUE options as a table. A value in braces or brackets is TOML, and any other text."""
+    table: dict[str, Any] = {}
+    for text in texts:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals) or name in table:
+            raise InputError(
+                f"{option.opts[0]} has {quote(text)}. Give each name once, as {option.metavar}."
+            )
+        try:
+            table[name] = tomllib.loads(f"v = {value}")["v"] if value[:1] in "{[" else value
+        except (tomllib.TOMLDecodeError, RecursionError):
+            raise InputError(
+                f"{option.opts[0]} has {quote(value)}, which is not TOML. Put each formula or "
+                "class inside it in double quotes."
+            ) from None
+    return table or None
+
+
+def goal_options(command: Command) -> Command:
+    """What a bound is about."""
+    tables = [
+        ("--function", "functions", "NAME=CLASS", "Another class for a function."),
+        ("--schedule", "schedule", "NAME=FORMULA", "An entry of [schedule]."),
+        ("--start", "start", "STATE=VECTOR", "A state that does not start at rest."),
+    ]
+    for flag, name, metavar, text in reversed(tables):
+        option = click.option(
+            flag, name, multiple=True, metavar=metavar, callback=_table, help=text
+        )
+        command = option(command)
+    for flag, metavar, text in (
+        ("--aggregate", "NAME", "last (default), best or mean."),
+        ("--initial", "NAME_OR_EXPRESSION", "What is at most 1 at the start [default: distance]."),
+        ("--measure", "NAME_OR_EXPRESSION", "What is bounded [default: function_gap]."),
+    ):
+        command = click.option(flag, metavar=metavar, help=text)(command)
+    return command

@@ -6,8 +6,75 @@ import click
 
 import sweep
 from sweep.cli import options
-from sweep.cli.bounds import goal_options
-from sweep.rendering import json_output, point_tables
+from sweep.lazy import lazy_module
+from sweep.rendering import json_output, point_tables, simulation_tables
+
+
+@click.command()
+@click.argument("algorithm")
+@options.assignments
+@click.option("--analysis", metavar="NAME", help="horizon (default), sublinear or noise_floor.")
+@options.goal_options
+@options.tuning
+@click.option("--history", type=int, metavar="H", help="Where there is a Lyapunov function.")
+@click.option(
+    "--solver", metavar="NAME", default="native", help="native (default), scs or clarabel."
+)
+@click.option("--tolerance", type=float, default=1e-6, show_default=True, help="It is relative.")
+@click.option("--explain", is_flag=True, help="Write out the proof.")
+@click.option("--latex", is_flag=True, help="Explain in LaTeX.")
+@options.as_json
+def bound(
+    algorithm: str,
+    assignments: tuple[str, ...],
+    explain: bool,
+    latex: bool,
+    as_json: bool,
+    **settings: Any,
+) -> None:
+    """Certify the error after N steps, for every N or under noise, at one point.
+
+    ALGORITHM is a built-in name, or a config that defines one. Give N and the method's
+    parameters. A list, or a formula in the step k, is a schedule:
+
+    \b
+      sweep bound nesterov_convex N=10
+      sweep bound gradient --analysis sublinear --function f=smooth_convex h=1
+      sweep bound noisy_sgd --analysis noise_floor kappa=10 h=1 sigma=1
+      sweep bound heavy_ball kappa=10 N=10 h=1 beta=0.5
+      sweep bound gradient --function f=smooth_convex N=2 'h=[1.414, 1.877]'
+    """
+    point = options.keywords(assignments, sweep.bound)
+    result = sweep.bound(algorithm, explain="latex" if latex else explain, **settings, **point)
+    click.echo(json_output.to_json(result) if as_json else point_tables.describe_bound(result))
+
+
+tables = lazy_module("sweep.rendering.worst_case_tables")  # it needs numpy, and --help does not
+
+
+@click.command("worst-case")
+@click.argument("algorithm")
+@options.assignments
+@options.tuning
+@click.option("--analysis", metavar="NAME", help="two_sided, or horizon, the default with N.")
+@options.goal_options
+@click.option("--steps", type=int, metavar="N", help="Of the run [default: 60].")
+@click.option("--tolerance", type=float, default=1e-6, show_default=True, help="Bracket width.")
+@click.option("-o", "--output", metavar="FILE", help="Save a figure: .png, .svg or .pdf.")
+@options.as_json
+def worst_case(
+    algorithm: str, assignments: tuple[str, ...], as_json: bool, **settings: Any
+) -> None:
+    """Show the function on which a method is slowest.
+
+    \b
+      sweep worst-case heavy_ball kappa=25 --tuning polyak -o path.png
+      sweep worst-case nesterov_convex --analysis horizon N=5
+    """
+    point = options.keywords(assignments, sweep.worst_case)
+    result = sweep.worst_case(algorithm, **settings, **point)
+    click.echo(json_output.to_json(result) if as_json else tables.describe_worst_case(result))
+
 
 analysis = click.option(
     "--analysis",
@@ -57,7 +124,8 @@ def rate(
 def algorithms(as_json: bool) -> None:
     """List the built-in methods: update rule, parameters, tunings."""
     methods = sweep.algorithms()
-    click.echo(json_output.to_json(methods) if as_json else point_tables.describe_methods(methods))
+    listed = [method for method in methods if not method.size_of]
+    click.echo(json_output.to_json(methods) if as_json else point_tables.describe_methods(listed))
 
 
 @click.command()
@@ -66,7 +134,7 @@ def algorithms(as_json: bool) -> None:
 @options.tuning
 @click.option("--analysis", metavar="NAME", help="As for `rate`, or as for `bound`.")
 @history
-@goal_options
+@options.goal_options
 @click.option("--steps", type=int, metavar="N", help="[default: enough for eight digits]")
 @options.seed
 @click.option("-o", "--output", metavar="FILE", help="Save a figure: .png, .svg or .pdf.")
@@ -84,7 +152,9 @@ def simulate(
       sweep simulate nesterov_convex N=20 -o runs.png
     """
     result = sweep.simulate(algorithm, **settings, **options.keywords(assignments, sweep.simulate))
-    click.echo(json_output.to_json(result) if as_json else point_tables.describe_simulation(result))
+    click.echo(
+        json_output.to_json(result) if as_json else simulation_tables.describe_simulation(result)
+    )
 
 
-COMMANDS = (rate, algorithms, simulate)
+COMMANDS = (rate, algorithms, simulate, worst_case, bound)

@@ -10,7 +10,7 @@ import cloudpickle
 
 from sweep import names
 from sweep.errors import SweepError
-from sweep.store import layout
+from sweep.store.format import layout
 
 _log = logging.getLogger(__name__)
 
@@ -79,6 +79,6 @@ def check_workers(client: Any, reach: Callable[[], None] | None) -> None:
 
 
 def _accuse(workers: list[str], fault: str) -> str:
-    more = [f"{len(workers) - _NAMED:,} more"] * (len(workers) > _NAMED)
+    more = [f"{len(workers) - _NAMED:,} more"] if len(workers) > _NAMED else []
     who = "the worker" if len(workers) == 1 else "each of the workers"
     return f"{who} {names.join(workers[:_NAMED] + more)} {fault}"

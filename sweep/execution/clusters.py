@@ -19,11 +19,11 @@ from distributed import Client, LocalCluster, Security
 
 from sweep import garbage_collection, names
 from sweep.errors import InputError, SweepError
-from sweep.execution.addresses import SchedulerAddress
 from sweep.execution.blas import environment_of_workers
+from sweep.execution.connections import SchedulerAddress
 from sweep.execution.dask_internals import keep_no_history
 from sweep.execution.supervisor import MAP_BYTES, TRIM_BYTES, Order, Supervisor
-from sweep.solvers.native import cache
+from sweep.solvers.compiling import cache
 
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 10

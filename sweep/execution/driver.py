@@ -1,4 +1,4 @@
-"""Feed tasks to Dask, a few at a time."""
+"""Feed tasks to Dask, a few at a time, and tell of their progress."""
 
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -18,7 +18,21 @@ from sweep.execution.blas import one_blas_thread
 from sweep.execution.checks import check_workers
 from sweep.execution.dask_internals import may_hold
 from sweep.interruption import Errand, Flag, Stopped, heed, heeding
-from sweep.store.guards import check_right_to_write, guarded_by
+from sweep.store.locking.guards import check_right_to_write, guarded_by
+
+
+class ProgressListener:
+    """This one takes no notice."""
+
+    def claimed(self, cells: int, tiles: int, of: int) -> None:
+        """The store is laid out, and has this much already."""
+
+    def begun(self) -> None:
+        """There are workers, or none are needed."""
+
+    def advanced(self, cells: int) -> None:
+        """One more tile is on disk."""
+
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")

@@ -24,7 +24,7 @@ from typing import Any
 import dask.config
 from distributed import Worker
 
-from sweep.solvers.native import cache
+from sweep.solvers.compiling import cache
 
 TRIM_BYTES, MAP_BYTES = 1 << 28, 1 << 25  # glibc's thresholds for giving memory back to the system
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3

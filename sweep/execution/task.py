@@ -7,14 +7,14 @@ from typing import Any
 
 from distributed import get_worker
 
+from sweep.analyses.quantity import Quantity
 from sweep.errors import SweepError
 from sweep.execution.checks import our_version
 from sweep.execution.tile_limits import lack_of_memory, memory_of_each
 from sweep.plan.paths import Location, Url
-from sweep.quantities.protocol import Quantity
 from sweep.store.audit import Findings, Share, audit_tile
+from sweep.store.backends.retries import Overloaded
 from sweep.store.reading import Store
-from sweep.store.retries import Overloaded
 from sweep.store.writing import write_tile
 
 

@@ -7,14 +7,14 @@ from math import prod
 import psutil
 from distributed.system import memory_limit
 
+from sweep.analyses.descriptions import Description
+from sweep.analyses.quantity import TILE_SECONDS
 from sweep.errors import InputError
 from sweep.names import clock, describe_bytes
 from sweep.plan.cluster import Cluster
 from sweep.plan.planner import Plan, own_tiling
 from sweep.plan.tiles import Tiling
 from sweep.plan.timing import seconds_of
-from sweep.quantities.costs import TILE_SECONDS
-from sweep.quantities.description import Description
 
 _COPIES = 3  # of a tile's numbers, while it is computed, encoded and compressed
 

@@ -5,15 +5,15 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import islice
 from os import PathLike
-from threading import Event
+from threading import Event, Thread
 from typing import TYPE_CHECKING, Any
 
 from sweep import names
 from sweep.errors import InputError
 from sweep.execution import clusters, forking
-from sweep.execution.activity import Activity
-from sweep.execution.addresses import SchedulerAddress, address_for
+from sweep.execution.connections import SchedulerAddress, address_for
 from sweep.execution.dask_internals import usable_cores
 from sweep.execution.driver import ClusterError, Demand, Driver
 from sweep.execution.supervisor import Supervisor
@@ -21,11 +21,38 @@ from sweep.interruption import interruptibly
 from sweep.lazy import lazy_module
 from sweep.plan.axes import whole_number
 from sweep.plan.cluster import Cluster, read_cluster
+from sweep.solvers.compiling import cache
 
 if TYPE_CHECKING:  # most runs have no use for batch schedulers
     from sweep.execution.batch import client as batch
 else:
     batch = lazy_module("sweep.execution.batch.client")
+
+
+_ASKED = 8  # workers
+_PATIENCE = 0.25  # seconds; a later answer serves the next call
+
+
+class Activity:
+    """Gives a line for the user once a worker is seen compiling. It never waits for a stuck one."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._line: str | None = None
+        self._asking = Thread()
+
+    def __call__(self) -> str | None:
+        if self._line is None and not self._asking.is_alive():
+            self._asking = Thread(target=self._ask, daemon=True)
+            self._asking.start()
+            self._asking.join(_PATIENCE)
+        return self._line
+
+    def _ask(self) -> None:
+        with suppress(Exception):  # the driver reports a cluster that fails
+            workers = list(islice(self._client.nthreads(), _ASKED))
+            lines = self._client.run(cache.activity, workers=workers, on_error="ignore")
+            self._line = next(filter(None, lines.values()), None)
 
 
 @dataclass(frozen=True)

@@ -12,15 +12,16 @@ from sweep import names
 from sweep.facts import noises
 from sweep.facts.claims import ALL_STEPS, EACH_STEP, LONG_RUN, Claim
 from sweep.facts.deviations import Deviations
-from sweep.language import goals, iterates
-from sweep.language.expressions import Vector, basis_vector
+from sweep.language import goals
+from sweep.language.algebra.expressions import Vector, basis_vector
 from sweep.language.goals import Goal
-from sweep.language.inputs import Call, Disturbance
-from sweep.language.map_problems import problem_in_words
 from sweep.language.measures import OF_SAMPLES, Reading
-from sweep.language.steps import read_in_start
-from sweep.language.system import MINIMISER, System
-from sweep.language.writing import Writer
+from sweep.language.oracles.inputs import Call, calls_in, disturbances_in
+from sweep.language.syntax.steps import read_in_start
+from sweep.language.syntax.writing import Writer
+from sweep.language.tracing import states as iterates
+from sweep.language.tracing.map_problems import problem_in_words
+from sweep.language.tracing.system import MINIMISER, System
 
 _DEVIATIONS = (
     "one term of a sum need not have a zero gradient at the minimiser x*. A constraint, a measure "
@@ -59,7 +60,7 @@ class Subject:
             measure=self.measure,
             when=self.when,
             first_step=self._first_step,
-            is_random=bool(system.noises or system.additive_noises),
+            is_random=system.is_random,
             start={k: _start_in_words(goal, k) for k in system.states} if goal else None,
             initial=None if initial == "none" else initial,
             starting_sets=tuple(goal.starting_sets) if goal else (),
@@ -180,8 +181,8 @@ class Subject:
                 )
         measure = self.goal.measure
         if measure.form is not None and not measure.is_after_step:
-            anchors = (each.anchor for each in measure.inputs if isinstance(each, Call))
-            steps = (each.step for each in measure.inputs if isinstance(each, Call) and each.step)
+            anchors = (each.anchor for each in calls_in(measure.inputs))
+            steps = (each.step for each in calls_in(measure.inputs) if each.step)
             parts = [c for anchor in anchors for c in anchor.coefficients.values()]
             parts += measure.form.coefficients.values()
             used = {symbol.name for each in (*parts, *steps) for symbol in each.free_symbols}
@@ -199,7 +200,7 @@ def _many_valued(system: System, reading: Reading) -> list[str]:
     called = list(system.terms) if reading.name == "gradient_norm" else []
     if reading.form is not None:
         squared = {name for key in reading.form.coefficients if key[1:] for name in key}
-        calls = (each for each in reading.inputs if isinstance(each, Call) and each.step is None)
+        calls = (each for each in calls_in(reading.inputs) if each.step is None)
         called += [call.function for call in calls if call.gradient in squared]
     return [name for name in called if not system.classes[name].is_single_valued]
 
@@ -207,7 +208,7 @@ def _many_valued(system: System, reading: Reading) -> list[str]:
 def _states_read(goal: Goal) -> list[str]:
     """Those whose first value reaches a step or a measure."""
     system, readings = goal.system, (goal.measure, goal.initial)
-    calls = (e for each in readings for e in each.inputs if isinstance(e, Call))
+    calls = (e for each in readings for e in calls_in(each.inputs))
     vectors = [*system.updates, *(call.anchor for call in (*system.calls, *calls))]
     vectors += (vector for each in system.subproblems for vector in each.vectors)
     read = {name for each in vectors for name in each.coefficients}
@@ -238,7 +239,7 @@ def _unknown_starts(goal: Goal) -> list[str]:
 def _start_in_words(goal: Goal, state: str) -> str:
     start = goal.start
     first: Vector = start.updates[goal.system.states.index(state)]
-    free = {each.name for each in start.inputs if isinstance(each, Disturbance)}
+    free = set(disturbances_in(start.inputs))
     if first.coefficients and first.coefficients.keys() <= free:
         return "free"
     writer = Writer(start, start.inputs)

@@ -8,10 +8,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from sweep.language.expressions import Form, Vector, basis_value, basis_vector, inner
-from sweep.language.fixed_points import generic
-from sweep.language.inputs import Call, Input
-from sweep.language.system import MINIMISER, System
+from sweep.language.algebra.expressions import Form, Vector, basis_value, basis_vector, inner
+from sweep.language.oracles.inputs import Call, Input
+from sweep.language.tracing.fixed_points import generic
+from sweep.language.tracing.system import MINIMISER, System
 
 _LEAST = "the value at rest"
 

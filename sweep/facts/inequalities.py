@@ -10,17 +10,17 @@ from typing import Any, Protocol, TypeAlias
 from sweep.facts.class_facts import ClassFacts, class_facts
 from sweep.facts.noises import room_of
 from sweep.facts.repeats import Shortened
-from sweep.language.classes import Inequality, Sample
-from sweep.language.expressions import Constraint, Form, Vector, basis_vector
-from sweep.language.inputs import AdditiveNoise, Call, Input, Noise, ProxThrough
-from sweep.language.linearity import Linearity, Role
+from sweep.language.algebra.expressions import Constraint, Form, Vector, basis_vector
+from sweep.language.classes.catalogue import Inequality, Sample
+from sweep.language.classes.linearity import Linearity, Role
+from sweep.language.oracles.inputs import AdditiveNoise, Call, Input, Noise, ProxThrough
 
 # A step and a sample in it, or the optimum.
 Place: TypeAlias = tuple[int, Call | ProxThrough] | None
 Inputs: TypeAlias = Sequence[tuple[int, Input]]  # each with its step
 
 
-class Sampled(Protocol):
+class SampledRun(Protocol):
     """What a fact reads of a run."""
 
     known: list[dict[str, Vector]]
@@ -35,7 +35,7 @@ class Fact:
     """A constraint on some steps, which `at` states from any first step."""
 
     label: str  # for people. No two facts of a run have the same
-    at: Callable[[Sampled, int], Constraint]
+    at: Callable[[SampledRun, int], Constraint]
     first: int  # the earliest step that it involves
     cancels: tuple[int, Call] | None = None  # the function value that its multiplier is chosen for
     order: int = 1  # of its matrix
@@ -116,14 +116,14 @@ def _linearity(
 
 
 def _pair(inequality: Inequality, i: Place, j: Place, equality: bool = False) -> Any:
-    def at(run: Sampled, k: int) -> Constraint:
+    def at(run: SampledRun, k: int) -> Constraint:
         return replace(inequality(run.sample(i, k), run.sample(j, k)) >= 0, equality=equality)
 
     return at
 
 
 def _matrix(entry: Inequality, places: Sequence[Place]) -> Any:
-    def at(run: Sampled, k: int) -> Constraint:
+    def at(run: SampledRun, k: int) -> Constraint:
         samples = [run.sample(place, k) for place in places]
         return Constraint(tuple(tuple(entry(i, j) for j in samples) for i in samples))
 
@@ -131,7 +131,7 @@ def _matrix(entry: Inequality, places: Sequence[Place]) -> Any:
 
 
 def _variance(noise: Noise | AdditiveNoise, step: int) -> Fact:
-    def at(run: Sampled, k: int) -> Constraint:
+    def at(run: SampledRun, k: int) -> Constraint:
         gradient = run.known[step + k][noise.of] if isinstance(noise, Noise) else None
         return room_of(basis_vector(stamp(noise.name, step + k)), gradient) >= 0
 
@@ -139,7 +139,7 @@ def _variance(noise: Noise | AdditiveNoise, step: int) -> Fact:
 
 
 def _given(constraint: Constraint, step: int) -> Any:
-    def at(run: Sampled, k: int) -> Constraint:
+    def at(run: SampledRun, k: int) -> Constraint:
         known, values = run.known[step + k], run.values(step + k)
         return constraint.mapped(lambda form: form.at(known, values))
 

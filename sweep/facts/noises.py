@@ -10,12 +10,18 @@ from itertools import takewhile
 
 from sympy import Function
 
-from sweep.language.expressions import Form, Vector, square
-from sweep.language.inputs import AdditiveNoise, Call, Disturbance, Input, Noise
-from sweep.language.scalars import Scalar, exact
-from sweep.language.system import NoiseRule, System
+from sweep.language.algebra.expressions import Form, Vector, square
+from sweep.language.algebra.scalars import Scalar, exact
+from sweep.language.oracles.inputs import (
+    Call,
+    Disturbance,
+    Input,
+    Noise,
+    disturbances_in,
+)
+from sweep.language.tracing.system import NoiseRule, System
 
-root = Function("root")  # as `analyses.circuits.ROOT`
+root = Function("root")  # as `proofs.circuits.ROOT`
 
 
 def size_of(noise: Input) -> Scalar:
@@ -31,12 +37,12 @@ def room_of(unit: Vector, gradient: Vector | None) -> Form:
 
 def in_words(system: System) -> str | None:
     """The rule, as a claim lists it."""
-    if not (system.noises or system.additive_noises):
+    if not system.is_random:
         return None
     said = "Each noise has mean zero, given the earlier steps and all that is not computed from it."
     if any(_has_many_answers(system, each) for each in system.inputs):
         said += " So a subgradient, or another choice of an oracle, does not look at the noise."
-    if any(isinstance(each, Disturbance) for each in system.inputs):
+    if disturbances_in(system.inputs):
         said += " A disturbance may look at it, unless the noise is computed from the disturbance."
     return said
 
@@ -62,7 +68,7 @@ def unaffected(system: System, noise: Input) -> set[str]:
         or (rule is NoiseRule.ORACLES_LOOK and _has_many_answers(system, each))
     }
     suspects = {noise.name} | choices - sources[noise.name]
-    draws = {each.name for each in system.inputs if isinstance(each, Noise | AdditiveNoise)}
+    draws = {each.name for each in system.inputs if each.is_random}
     clear = {name for name, its in sources.items() if not its & suspects}
     paired = draws & earlier & clear if rule is NoiseRule.CLEAR_DRAWS else draws & earlier
     return (clear - draws) | paired
@@ -78,10 +84,9 @@ def _sources(system: System) -> dict[str, Set[str]]:
     """For each input, itself and all the inputs of the step that it is computed from."""
     by_vector: dict[str, Set[str]] = {}
     for each in system.inputs:
-        if isinstance(each, Call):
-            given, gives = list(each.anchor.coefficients), [each.point, each.gradient]
-        else:
-            given, gives = [each.of] if isinstance(each, Noise) else [], [each.name]
+        # A subproblem counts as a disturbance, which may look at anything.
+        vectors = () if each in system.subproblems else each.vectors
+        given = (name for vector in vectors for name in vector.coefficients)
         sources = {each.name}.union(*(by_vector.get(name, ()) for name in given))
-        by_vector |= dict.fromkeys(gives, sources)
+        by_vector |= dict.fromkeys(each.names, sources)
     return {each.name: by_vector[each.name] for each in system.inputs}

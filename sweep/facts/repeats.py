@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 
 from sympy import cancel
 
-from sweep.language.evaluation import tidied
-from sweep.language.expressions import Form, Vector, basis_value, basis_vector, square
-from sweep.language.fixed_points import generic
-from sweep.language.inputs import Call, Input, Noise, Subproblem
-from sweep.language.redundancy import without_redundancy
-from sweep.language.scalars import Scalar
-from sweep.language.system import System, open_answer
+from sweep.language.algebra.expressions import Form, Vector, basis_value, basis_vector, square
+from sweep.language.algebra.scalars import Scalar
+from sweep.language.oracles.inputs import Call, Input, Noise, calls_in
+from sweep.language.syntax.evaluation import tidied
+from sweep.language.tracing.fixed_points import generic
+from sweep.language.tracing.states import without_redundancy
+from sweep.language.tracing.system import System, open_answer
 
 
 class Earlier(NamedTuple):
@@ -132,20 +132,16 @@ def _shortened(system: System, repeats: Mapping[str, Earlier], settled: int) -> 
     for each in system.inputs:
         if isinstance(each, Noise) and each.of in repeats:
             inputs.append(replace(each, of=holder(*repeats[each.of])))
-        elif isinstance(each, Subproblem):
-            inputs.append(each.moved(lambda vector: tidied(vector.at(known))))
-        elif not isinstance(each, Call):
-            inputs.append(each)
-        elif each.gradient in repeats:
+        elif isinstance(each, Call) and each.gradient in repeats:
             known[each.gradient] = u = basis_vector(holder(*repeats[each.gradient]))
             known[each.point] = each.anchor.at(known) - u * (each.step or 0)
         else:
-            inputs.append(replace(each, anchor=tidied(each.anchor.at(known))))
+            inputs.append(each.moved(lambda vector: tidied(vector.at(known))))
 
     def form(old: Form) -> Form:
         return Form(tidied(old.at(known, values)).coefficients)
 
-    kept = {each.gradient: each for each in inputs if isinstance(each, Call)}
+    kept = {each.gradient: each for each in calls_in(inputs)}
     removed = {call: repeats[call.gradient] for call in system.calls if call.gradient in repeats}
     iterate = tidied(system.iterate.at(known))
     short = replace(

@@ -13,21 +13,26 @@ from itertools import takewhile
 from typing import Any, Protocol, Self
 
 from sweep.facts import noises
+from sweep.facts.class_facts import OPTIMUM, gain_of, gradient_of, height_of, sample_of
 from sweep.facts.inequalities import Fact, Place, facts_of, stamp
 from sweep.facts.repeats import Shortened, answers, has_one_answer, may_repeat
-from sweep.facts.samples import OPTIMUM, gain_of, gradient_of, height_of, sample_of
-from sweep.language.blocks import indicators
-from sweep.language.classes import Sample
-from sweep.language.expressions import Form, Vector, basis_vector, inner
-from sweep.language.inputs import AdditiveNoise, Call, Input, Noise, ProxThrough
+from sweep.language.algebra.blocks import indicators
+from sweep.language.algebra.expressions import Form, Vector, basis_vector, inner
+from sweep.language.algebra.scalars import Scalar, exact, symbol
+from sweep.language.classes.catalogue import Sample
 from sweep.language.measures import Reading, named_measure
-from sweep.language.scalars import Scalar, exact, symbol
-from sweep.language.system import System
+from sweep.language.oracles.inputs import (
+    Call,
+    Input,
+    ProxThrough,
+    calls_in,
+)
+from sweep.language.tracing.system import System
 
 UNIT = symbol("L")  # of a gradient whose class has no gain
 
 
-class Coefficients(Protocol):
+class Namer(Protocol):
     def let(self, value: Scalar) -> Scalar:
         """It, or a name for it."""
 
@@ -40,15 +45,15 @@ def unroll(
     steps: int,
     *,
     start: System | None = None,
-    coefficients: Coefficients,
+    coefficients: Namer,
     readings: Iterable[Call] = (),
-) -> "Run":
+) -> "SymbolicRun":
     """From any states, or else from those of `start`, whose calls then count as of step 0.
 
     `readings` are the calls of the step that only a measure makes.
     """
     origin = [basis_vector(stamp(name, 0)) for name in (start or system).states]
-    return Run(Shortened(system), steps, coefficients, origin, start, readings)
+    return SymbolicRun(Shortened(system), steps, coefficients, origin, start, readings)
 
 
 def own_name(each: Input) -> str:
@@ -59,14 +64,14 @@ def value_name(call: Call, step: int) -> str:
     return stamp("φ" + call.gradient[1:], step)
 
 
-class Run:
+class SymbolicRun:
     """Each sample is taken once, since two at one point would leave an LMI with no interior."""
 
     def __init__(
         self,
         method: Shortened,
         steps: int,
-        coefficients: Coefficients,
+        coefficients: Namer,
         origin: list[Vector],
         start: System | None = None,
         readings: Iterable[Call] = (),
@@ -97,7 +102,7 @@ class Run:
         states = len(vectors) - len(inputs)
         found = []
         for i, (step, noise) in enumerate(inputs):
-            if isinstance(noise, Noise | AdditiveNoise):
+            if noise.is_random:
                 apart = noises.unaffected(self.system, noise)
                 others = (j for j, (k, each) in enumerate(inputs) if k < step or each.name in apart)
                 chosen = [*range(states), *(states + j for j in others if inputs[j][0] <= step)]
@@ -110,7 +115,7 @@ class Run:
         if measure.form is not None:
             values = self.values(step)
             own = {call.name for call in system.calls}
-            for call in (e for e in measure.inputs if isinstance(e, Call) and e.name not in own):
+            for call in (e for e in calls_in(measure.inputs) if e.name not in own):
                 values[call.name] = self._read(call, call.anchor.at(known), step)[1]
             return measure.form.at(known, values)
 
@@ -251,7 +256,7 @@ def idle_noises(system: System) -> Sequence[Input]:
     constrained = set().union(*(each.names for each in system.constraints))
 
     def is_idle(each: Input) -> bool:
-        return isinstance(each, Noise | AdditiveNoise) and each.name not in constrained
+        return each.is_random and each.name not in constrained
 
     return list(takewhile(is_idle, reversed(system.inputs)))
 

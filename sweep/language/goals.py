@@ -10,22 +10,24 @@ from dataclasses import dataclass, replace
 
 from sweep import names
 from sweep.errors import InputError
-from sweep.language import map_problems, spaces
-from sweep.language.definition import AGGREGATES, INITIALS, Definition, Measure, start_given
-from sweep.language.evaluation import tidied
-from sweep.language.expressions import Form, Vector, basis_vector, vector_given
-from sweep.language.fixed_points import (
-    FixedPoints,
-    everywhere,
-    optimal_gradients,
-)
-from sweep.language.inputs import Call, Disturbance, Input, Subproblem
-from sweep.language.iterates import with_iterate
+from sweep.language.algebra.expressions import Form, Vector, basis_vector, vector_given
 from sweep.language.measures import OF_SAMPLES, Reading
-from sweep.language.oracles import disturbance
-from sweep.language.steps import Line
-from sweep.language.system import MINIMISER, System
-from sweep.language.tracing import Trace, nonzero_divisors
+from sweep.language.methods.definition import AGGREGATES, INITIALS, Definition, Measure, start_given
+from sweep.language.oracles.basic import disturbance
+from sweep.language.oracles.inputs import (
+    Call,
+    Input,
+    Subproblem,
+    calls_in,
+    disturbances_in,
+)
+from sweep.language.syntax.evaluation import tidied
+from sweep.language.syntax.steps import Line
+from sweep.language.tracing import map_problems, spaces
+from sweep.language.tracing.fixed_points import FixedPoints, everywhere, optimal_gradients
+from sweep.language.tracing.states import with_iterate
+from sweep.language.tracing.system import MINIMISER, System
+from sweep.language.tracing.trace import Trace, nonzero_divisors
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +106,7 @@ def goal_of(
     else:
         rest = {x0: basis_vector(MINIMISER)} | at_rest | _inputs_at_rest(system, (*read, *inputs))
     rest |= _free_vectors_at_rest(inputs, dict(zip(system.states, states, strict=True)), rest)
-    anchors = (each.anchor for each in (*read, *inputs) if isinstance(each, Call))
+    anchors = (each.anchor for each in calls_in((*read, *inputs)))
     parts: tuple[Vector | Form, ...] = (*states, *at_rest.values(), *forms, *anchors)
     coefficients = [scalar for part in parts for scalar in part.coefficients.values()]
     system = replace(
@@ -126,7 +128,7 @@ def goal_of(
 
 def refuse_restless(system: System, calls: Iterable[Input], rest: Mapping[str, Vector]) -> None:
     """Of the calls of a measure. In deviations, each must rest where the method's own do."""
-    for call in (each for each in calls if isinstance(each, Call)):
+    for call in calls_in(calls):
         resting = rest[call.point] + rest[call.gradient] * (call.step or 0)
         if (call.anchor.at(rest) - resting).mapped(lambda c: c.cancel()).coefficients:
             remedy = "" if system.relations else ', or use the analysis "horizon"'
@@ -146,7 +148,7 @@ def _free_vectors_at_rest(
     inputs: tuple[Input, ...], start: Mapping[str, Vector], rest: Mapping[str, Vector]
 ) -> dict[str, Vector]:
     """A state that is free starts at any deviation from where it rests."""
-    free = {each.name for each in inputs if isinstance(each, Disturbance)}
+    free = set(disturbances_in(inputs))
     found: dict[str, Vector] = {}
     for state, first in start.items():
         if len(first.coefficients) == 1 and first.coefficients.keys() <= free:

@@ -7,9 +7,9 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 from sweep.errors import InputError
-from sweep.language.classes import Class
-from sweep.language.expressions import Form, square
-from sweep.language.inputs import Input
+from sweep.language.algebra.expressions import Form, square
+from sweep.language.classes.catalogue import Class
+from sweep.language.oracles.inputs import Input
 
 _WORDS = {
     "distance": "the squared distance to the minimiser",

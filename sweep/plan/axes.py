@@ -1,20 +1,20 @@
-"""One entry of [axes]: a list or a range, which is a dimension, or a number or a formula."""
+"""The values that users give for a name: in an entry of [axes], in a query or in a design."""
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from math import isfinite
+from math import inf, isfinite
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from sweep import names
-from sweep.analyses.family import Floats
 from sweep.errors import InputError
-from sweep.language.arithmetic import to_float
+from sweep.language.syntax.formulas import Formula, to_float
 from sweep.plan import limits
-from sweep.plan.formulas import Formula
+from sweep.proofs.family import Floats
 
 
 @dataclass(frozen=True)
@@ -145,3 +145,64 @@ def _range(table: Mapping[str, object]) -> Range:
             "has num = 1, which cannot include both ends. Raise num, or give a number."
         )
     return Range(start, stop, num, scale)
+
+
+@dataclass(frozen=True)
+class Interval:
+    """Ends included. An end that was left out is infinite."""
+
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        return ":".join("" if abs(end) == inf else f"{end:.12g}" for end in (self.low, self.high))
+
+
+Choice: TypeAlias = float | list[float] | Interval
+
+
+def parse_choice(name: str, value: Any) -> Choice:
+    """From text such as "0.5" or "0:2", or from a number, a list, a pair or a slice."""
+    try:
+        if isinstance(value, str) and value.count(":") == 1:
+            value = tuple(end.strip() or None for end in value.split(":"))
+        elif isinstance(value, str) and "," in value and "(" not in value:
+            if name != "kappa" and re.fullmatch(r"[-+]?\d+,\d+", value):
+                raise InputError(
+                    f"is {value}, which could be one number or two. Write "
+                    f"{value.replace(',', '.')} for one, or {value}.0 for two."
+                )
+            value = value.split(",")
+        elif isinstance(value, slice) and value.step is None:
+            value = value.start, value.stop
+        elif hasattr(value, "__array__"):
+            value = np.asarray(value).tolist()
+
+        if isinstance(value, tuple):
+            return _interval(value)
+        if isinstance(value, list):
+            if not value:
+                raise InputError("is an empty list. Give at least one value.")
+            return list(dict.fromkeys(map(finite_number, value)))
+        return finite_number(value)
+    except InputError as error:
+        raise InputError(f"{name} {error}") from None
+
+
+def _interval(ends: tuple[Any, ...]) -> Interval:
+    if len(ends) != 2:
+        raise InputError("is a tuple, which must be (low, high). Give several values as a list.")
+    low, high = (
+        limit if end in (None, limit) else finite_number(end)
+        for end, limit in zip(ends, (-inf, inf), strict=True)
+    )
+    if low > high:
+        raise InputError(f"has the empty range {Interval(low, high)}. Put the lower end first.")
+    return Interval(low, high)
+
+
+def steps_given(steps: object, most: int) -> int | None:
+    """Of a run."""
+    if steps is not None and not 0 < (whole_number(steps) or 0) <= most:
+        raise InputError(f"steps is {names.quote(steps)}. Give 1 to {most:,}.")
+    return None if steps is None else whole_number(steps)

@@ -3,17 +3,16 @@
 import logging
 from typing import TYPE_CHECKING
 
+from sweep.analyses.protocol import Request
 from sweep.facts.claims import Claim
-from sweep.language.algorithm import Algorithm
-from sweep.language.constants import CONSTANTS, LIPSCHITZ
-from sweep.language.notes import on_letter_case
-from sweep.language.system import System
+from sweep.language.classes.constants import CONSTANTS, LIPSCHITZ
+from sweep.language.methods.algorithm import Algorithm
+from sweep.language.syntax.formulas import Formula
+from sweep.language.syntax.notes import on_letter_case
+from sweep.language.tracing.system import System
 from sweep.lazy import lazy_module
 from sweep.plan.class_constants import class_formulas, own_kappa
-from sweep.plan.formulas import Formula
 from sweep.plan.grid import Grid
-from sweep.quantities.catalogue import KINDS
-from sweep.quantities.requests import Request
 
 if TYPE_CHECKING:  # it needs sympy
     from sweep.facts import assumptions
@@ -23,15 +22,13 @@ else:
 _log = logging.getLogger(__name__)
 
 
-def claim_for(algorithm: Algorithm, grid: Grid, request: Request | None = None) -> Claim:
-    """Unless `request` is for a bound, it is that of a linear rate."""
-    subject = _subject(algorithm, request)
-    return subject.claim(_on_text(algorithm, subject.system, grid))
+def claim_for(request: Request, grid: Grid) -> Claim:
+    return _subject(request).claim(_on_text(request.method, request.system, grid))
 
 
-def note_readings(algorithm: Algorithm, grid: Grid, request: Request | None = None) -> None:
+def note_readings(request: Request, grid: Grid) -> None:
     """Tell how a method is read, wherever its user may have meant something else."""
-    subject = _subject(algorithm, request)
+    algorithm, subject = request.method, _subject(request)
     system, for_rates = subject.system, subject.goal is None
     notes = [*_on_text(algorithm, system, grid), *subject.warnings()]
     if _only_labels(system, grid, for_rates):
@@ -45,12 +42,12 @@ def note_readings(algorithm: Algorithm, grid: Grid, request: Request | None = No
         _log.warning("note: %s", note)
 
 
-def _subject(algorithm: Algorithm, request: Request | None) -> "assumptions.Subject":
-    if request is None or (goal := request.goal) is None:
-        system, given = algorithm.system, algorithm.measure
+def _subject(request: Request) -> "assumptions.Subject":
+    if (goal := request.goal) is None:
+        system, given = request.system, request.method.measure
         measure = system.named_measure or (given if isinstance(given, str) else system.measure)
         return assumptions.Subject(system, str(measure))
-    when = KINDS[request.analysis].when or goal.aggregate
+    when = request.analysis.when or goal.aggregate
     measure = request.settings["measure"]
     return assumptions.Subject(goal.system, measure, when, goal, tuple(request.schedule.entries))
 

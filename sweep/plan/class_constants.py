@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING
 
 from sweep import names
 from sweep.errors import InputError
-from sweep.language.algorithm import Algorithm
-from sweep.language.constants import CONSTANTS, LIPSCHITZ, text_of
-from sweep.language.definition import RESERVED
-from sweep.language.functions import OWN_CONSTANTS, Declaration
-from sweep.language.system import System
+from sweep.language.classes.constants import CONSTANTS, LIPSCHITZ, text_of
+from sweep.language.classes.declarations import OWN_CONSTANTS, Declaration
+from sweep.language.methods.algorithm import Algorithm
+from sweep.language.methods.definition import RESERVED
+from sweep.language.syntax.formulas import Formula
+from sweep.language.tracing.system import System
 from sweep.lazy import lazy_module
 from sweep.plan.axes import parse_axis
-from sweep.plan.formulas import Formula
 
 if TYPE_CHECKING:  # it needs sympy
-    from sweep.language import tracing
+    from sweep.language.tracing import trace
 else:
-    tracing = lazy_module("sweep.language.tracing")
+    trace = lazy_module("sweep.language.tracing.trace")
 
 # Whether two formulas are further apart than a relative tolerance, anywhere on the grid.
 Differ = Callable[[Formula, Formula, float], bool]
@@ -50,7 +50,7 @@ def with_constants_set(
         key = names.find(typed, OWN_CONSTANTS)
         if not key or (typed != key if key == LIPSCHITZ else names.find(key, taken)):
             continue
-        declared = tracing.Trace.of(method, "distance").record.declarations
+        declared = trace.Trace.of(method, "distance").record.declarations
         if not (owners := [each for each in declared.values() if key in each.keys]):
             continue
         _refuse_unclear(key, owners)
@@ -127,7 +127,10 @@ def read_constants(
     }
     reading = names.join([name for name in changed if name != LIPSCHITZ] or [""])
     for name in sorted(own.keys() & set(given)) if reading else ():
-        labels = [own[name], *[Formula.parse(own_kappa(system), variables)] * (name == "kappa")]
+        labels = [
+            own[name],
+            *([Formula.parse(own_kappa(system), variables)] if name == "kappa" else []),
+        ]
         if all(differ(label, named(name), _TYPED) for label in labels):
             value = f"{float(own[name]({})):.12g}" if not own[name].uses else own[name]
             raise InputError(

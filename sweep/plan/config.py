@@ -1,17 +1,18 @@
 """The top-level keys of a config."""
 
 from collections.abc import Collection, Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from pydantic import BaseModel, Field, ValidationError
 
 from sweep import names
-from sweep.analyses.catalogue import DEFAULT_HISTORY
+from sweep.analyses.protocol import DEFAULT_HISTORY
+from sweep.analyses.registry import ANALYSES, keys_of
 from sweep.errors import InputError
-from sweep.language.methods import METHODS
-from sweep.quantities.catalogue import KINDS
+from sweep.language import limits
+from sweep.language.methods.catalogue import LISTED
 from sweep.solvers.bisection import DEFAULT_TOLERANCE
-from sweep.solvers.rates import SOLVERS
+from sweep.solvers.lmi.certification import SOLVERS
 
 
 def _one_of(choices: Any) -> str:
@@ -21,8 +22,8 @@ def _one_of(choices: Any) -> str:
 class Config(BaseModel, frozen=True):
     """Each description completes the sentence "It must be ..."."""
 
-    algorithm: Annotated[Any, Field(description=f"a table, [algorithm], or {_one_of(METHODS)}")]
-    analysis: Annotated[str, Field(description=_one_of(KINDS))]
+    algorithm: Annotated[Any, Field(description=f"a table, [algorithm], or {_one_of(LISTED)}")]
+    analysis: Annotated[str, Field(description=_one_of(ANALYSES))]
     axes: Annotated[dict[str, Any], Field(description="a table, [axes], of kappa and parameters")]
     store: Annotated[str | None, Field(min_length=1, description="a path in quotes")] = None
     tuning: Annotated[str | None, Field(description="a name in quotes")] = None
@@ -42,8 +43,8 @@ def parse_config(table: Mapping[str, Any]) -> tuple[Config, dict[str, Any]]:
     """With the keys that belong to its analysis."""
     _refuse_misplaced(table)
     stated = next((v for k, v in table.items() if names.find(str(k), ["analysis"])), "")
-    kind = KINDS.get(names.find(str(stated), KINDS) or "")
-    own = kind.keys if kind else [key for each in KINDS.values() for key in each.keys]
+    analysis = ANALYSES.get(names.find(str(stated), ANALYSES) or "")
+    own = analysis.keys if analysis else keys_of(ANALYSES.values())
     _refuse_keys_of_others(table, own)
     given = names.respell(table, (*Config.model_fields, *own), "the config")
     settings = {key: given.pop(key) for key in own if key in given}
@@ -60,7 +61,9 @@ def parse_config(table: Mapping[str, Any]) -> tuple[Config, dict[str, Any]]:
 
 def _refuse_keys_of_others(table: Mapping[str, Any], own: Collection[str]) -> None:
     for key in (str(key) for key in table if not names.find(str(key), own)):
-        if owners := [name for name, kind in KINDS.items() if names.find(key, kind.keys)]:
+        if owners := [
+            name for name, analysis in ANALYSES.items() if names.find(key, analysis.keys)
+        ]:
             raise InputError(
                 f"{names.quote(key)} belongs to the analysis {_one_of(owners)}. Leave it out."
             )
@@ -73,3 +76,13 @@ def _refuse_misplaced(table: Mapping[str, Any]) -> None:
         for key in map(str, entries if found and isinstance(entries, Mapping) else ()):
             if names.find(key, Config.model_fields):
                 raise InputError(f"{names.quote(key)} is under [{found}]. Move it above that line.")
+
+
+def history_given(value: object) -> int:
+    value = int(value) if isinstance(value, str) and value.strip() in set("0123456789") else value
+    if isinstance(value, bool) or value not in range(limits.HISTORY + 1):
+        raise InputError(
+            f"history is {names.quote(value)}. Give a whole number from 0 to the limit of "
+            f"{limits.HISTORY}."
+        )
+    return int(cast(int, value))

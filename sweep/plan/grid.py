@@ -11,17 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep import names
-from sweep.analyses.family import Floats
 from sweep.errors import InputError
-from sweep.language.algorithm import Algorithm
-from sweep.language.constants import CONSTANTS, LIPSCHITZ
-from sweep.language.notes import on_letter_case
-from sweep.language.system import System
+from sweep.language.classes.constants import CONSTANTS, LIPSCHITZ
+from sweep.language.methods.algorithm import Algorithm
+from sweep.language.syntax.formulas import Formula
+from sweep.language.syntax.notes import on_letter_case
+from sweep.language.tracing.system import System
 from sweep.plan import limits
 from sweep.plan.axes import Axis, Dimension, parse_axis
 from sweep.plan.class_constants import ConstantsRead, own_kappa, read_constants
-from sweep.plan.formulas import Formula
 from sweep.plan.tiles import Region, Tiling, shape_of
+from sweep.proofs.family import Floats
 
 EXTRA = "one more"  # a name that no axis can have
 

@@ -9,24 +9,22 @@ from pathlib import Path
 from typing import Any
 
 from sweep import names
-from sweep.analyses.catalogue import history_given
+from sweep.analyses.protocol import Request
+from sweep.analyses.quantity import TILE_SECONDS, Quantity
+from sweep.analyses.registry import analysis_named
 from sweep.errors import InputError
-from sweep.language.tables import definition_of, method_from
+from sweep.language.methods.tables import definition_of, method_from
 from sweep.plan import limits
 from sweep.plan.axes import whole_number
+from sweep.plan.boxes import check_comparable
 from sweep.plan.cluster import Cluster, parse_cluster
-from sweep.plan.config import parse_config
-from sweep.plan.design_requests import check_comparable
+from sweep.plan.config import history_given, parse_config
 from sweep.plan.grid import Grid
 from sweep.plan.paths import Location, store_path
 from sweep.plan.requests import quantity_for, read_request
 from sweep.plan.text import read_toml
 from sweep.plan.tiles import Tiling
-from sweep.quantities.catalogue import kind_named
-from sweep.quantities.costs import TILE_SECONDS
-from sweep.quantities.protocol import Quantity
-from sweep.quantities.requests import Request
-from sweep.solvers.rates import SOLVERS
+from sweep.solvers.lmi.certification import SOLVERS
 
 _ENOUGH_TILES = 64  # to share among a laptop's cores with a short tail
 _QUICK_FORMULA = 10**7  # values
@@ -59,7 +57,7 @@ class Plan:
         request = self.request
         return {
             **definition_of(request.method),
-            "analysis": request.analysis,
+            "analysis": request.analysis.name,
             "history": request.history,
             "tuning": self.grid.tuning,
             "tolerance": request.tolerance,
@@ -97,10 +95,10 @@ def _plan(
     screen: Callable[[Plan], object],
 ) -> Plan:
     config, own_keys = parse_config(table)
-    analysis, _ = kind_named(config.analysis)
+    analysis = analysis_named(config.analysis)
     history, solver = history_given(config.history), names.choose(config.solver, SOLVERS, "solver")
     method = method_from(config.algorithm, config.functions)
-    given = Request(method, analysis, history, solver, config.tolerance, own_keys, {}, old_format)
+    given = Request(method, analysis, history, solver, config.tolerance, own_keys, True, old_format)
     request, grid = read_request(given, config.axes, config.tuning)
     default_store = config.store or f"results/{name or _file_name(method.name)}.zarr"
     place = store_path(default_store if store is None else store)

@@ -1,70 +1,74 @@
 """From a method and its axes to a quantity, in the same way for a sweep and for one point."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from math import prod
+from typing import Any
 
 import numpy as np
 
-from sweep.analyses.catalogue import DEFAULT_HISTORY
-from sweep.analyses.family import Floats
+from sweep import names
+from sweep.analyses.protocol import DEFAULT_HISTORY, Analysis, Request
+from sweep.analyses.quantity import Quantity
+from sweep.analyses.registry import of_kind
 from sweep.errors import InputError
-from sweep.language.periods import lists_for, periodic
-from sweep.language.tables import as_stored
-from sweep.plan.bounds import check_steps, read_bound
+from sweep.language.methods.catalogue import with_size_set
+from sweep.language.methods.periods import lists_for, periodic
+from sweep.language.methods.tables import as_stored
 from sweep.plan.claims import claim_for
 from sweep.plan.class_constants import with_constants_set
+from sweep.plan.goals import with_goal
 from sweep.plan.grid import Grid, check_values, grid_for
-from sweep.plan.requirements import check_requirements
-from sweep.quantities.catalogue import KINDS
-from sweep.quantities.protocol import Quantity
-from sweep.quantities.requests import Request
+from sweep.plan.requirements import check_requirements, check_schedule
+from sweep.proofs.family import Floats
 
 _QUICK_LOOK = 1 << 14  # cells
 
 
 def read_request(
-    given: Request,
-    axes: Mapping[str, object],
-    tuning: str | None,
-    *,
-    owner: str = "[axes]",
-    own_units: bool = False,
+    asked: Request, axes: Mapping[str, object], tuning: str | None, owner: str = "[axes]"
 ) -> tuple[Request, Grid]:
-    """With its method and its settings resolved. The rest is as for `grid_for`."""
-    kind = KINDS[given.analysis]
-    if given.history != DEFAULT_HISTORY and not kind.keeps_history:
+    """With its method and its settings resolved. `owner` says what gives the axes."""
+    analysis = asked.analysis
+    # `rate` has one history for all its analyses.
+    is_shared = analysis.is_rate and not asked.for_store
+    if asked.history != DEFAULT_HISTORY and not (analysis.keeps_history or is_shared):
         raise InputError(
-            f"history is {given.history}, but {given.analysis} keeps no history. Leave it out."
+            f"history is {asked.history}, but {analysis.name} keeps no history. Leave it out."
         )
-    # Through its definition, so that what is computed is just what a reader of the store will get.
-    # A state that a constant parameter makes redundant may be needed under a schedule.
-    schedules = given.settings.get("schedule"), given.method.schedule
-    method, axes, numbers = with_constants_set(given.method, axes, str(schedules))
-    method = as_stored(method, whole=bool(kind.measure) or any(schedules))
-    if kind.measure:
-        read = read_bound(
-            method, kind, given.settings, axes, tuning, owner=owner, own_units=own_units
-        )
-        request = replace(given, method=method, settings=read.settings, schedule=read.schedule)
-        return replace(request, goal=read.goal), replace(read.grid, set_constants=numbers)
-    settings = kind.resolve(method, given.settings)
-    if "schedule" in kind.keys:
-        lists = lists_for(method, settings.get("schedule", {}), axes, tuning, owner)
-        method, settings = (
-            periodic(method, lists, given.history),
-            {"schedule": lists} if lists else {},
-        )
-    grid = grid_for(
-        method,
-        axes,
-        tuning,
-        owner=owner,
-        own_units=own_units,
-        more=kind.axes,
-        needs_kappa=kind.needs_kappa,
-    )
-    return replace(given, method=method, settings=settings), grid
+    schedules = asked.settings.get("schedule"), asked.method.schedule
+    method, axes, numbers = with_constants_set(*with_size_set(asked.method, axes), str(schedules))
+    if not is_shared:
+        # Through its definition, so that what is computed is just what a reader of a store gets.
+        # A state that a constant parameter makes redundant may be needed under a schedule.
+        method = as_stored(method, whole=not analysis.is_rate or any(schedules))
+    if analysis.is_rate:
+        return _with_period(replace(asked, method=method), axes, tuning, owner)
+    request, grid = with_goal(replace(asked, method=method), axes, tuning, owner)
+    return request, replace(grid, set_constants=numbers)
+
+
+def _with_period(
+    request: Request, axes: Mapping[str, object], tuning: str | None, owner: str
+) -> tuple[Request, Grid]:
+    method, lists = request.method, {}
+    if "schedule" in (*request.analysis.keys, *request.settings):
+        lists = lists_for(method, request.settings.get("schedule", {}), axes, tuning, owner)
+        method = periodic(method, lists, request.history)
+    grid = grid_for(method, axes, tuning, owner=owner, own_units=not request.for_store)
+    reported = "kappa", *(("m", "L") if "m" in grid.axes else ()), *method.system.parameters
+    settings = {"schedule": lists} if lists else {}
+    return replace(request, method=method, settings=settings, reported=reported), grid
+
+
+def those_that_apply(request: Request, wanted: Sequence[Analysis[Any]]) -> list[Request]:
+    """The request, under each of these analyses that has no objection. There must be one."""
+    if applying := [each for each in wanted if not each.objection(request)]:
+        return [replace(request, analysis=each) for each in applying]
+    peers = of_kind(is_rate=request.analysis.is_rate).values()
+    others = [f'"{each.name}"' for each in peers if each.is_default and not each.objection(request)]
+    remedy = f" Use the analysis {names.join(others, 'or')}." if others else ""
+    raise InputError(f"{wanted[-1].objection(request)}.{remedy}")
 
 
 def quantity_for(
@@ -79,30 +83,46 @@ def quantity_for(
     The quantity must serve other values too of the parameters that are `free`. In a large grid,
     `screen` gets its chance to refuse before the look.
     """
-    kind, is_large = KINDS[request.analysis], prod(grid.shape) > _QUICK_LOOK
+    analysis, is_large = request.analysis, prod(grid.shape) > _QUICK_LOOK
 
     def look() -> None:
         check_values(grid)
-        check_requirements(request.method, grid, request.system)
+        check_requirements(request.system, grid)
 
     if not is_large:
         look()
     formulas = {k: v for k, v in grid.formulas.items() if not v.uses and k not in free}
     whole = replace(
         request,
-        sizes={axis: _sizes(grid, axis) for axis in kind.axes},
+        sizes={axis: _sizes(grid, axis) for axis in analysis.axes},
         zeros=tuple(name for name, formula in formulas.items() if formula({}) == 0),
         zeros_in_places=tuple(k for k, axis in grid.dimensions.items() if 0 in axis.values),
-        claim=claim_for(request.method, grid, request),
+        stated=claim_for(request, grid),
     )
-    quantity = kind.quantity(whole)
+    those_that_apply(whole, [analysis])
+    quantity = analysis.quantity(whole)
     if taken := [name for name in quantity.description.names if name in grid.axes]:
-        raise InputError(f"{request.analysis} stores {taken[0]}, so no parameter can. Rename it.")
+        raise InputError(f"{analysis.name} stores {taken[0]}, so no parameter can. Rename it.")
     if is_large:
         screen(whole, quantity)
         look()
-    check_steps(whole, quantity, grid)
+    _check_steps(whole, quantity, grid)
     return whole, quantity
+
+
+def _check_steps(request: Request, quantity: Quantity, grid: Grid) -> None:
+    """What shows only once the steps are counted out."""
+    analysis = request.analysis
+    if request.schedule.entries:
+        late = analysis.read_after_last_step(quantity)
+        check_schedule(request.system, request.schedule, late, grid)
+    # In a corner, a parameter may have a special value, such as 0 or 1, that hides a fault.
+    for corner in (slice(0, 1), slice(-1, None)):
+        axes = {}
+        for name in (*grid.axes, *(grid.implied if "L" in grid.axes else ())):
+            region = (slice(*corner.indices(size)[:2]) for size in grid.shape_along(name))
+            axes[name] = grid.values(name, tuple(region)).reshape(1)
+        analysis.refuse_cell(quantity, axes)
 
 
 def _sizes(grid: Grid, axis: str) -> Floats:

@@ -1,18 +1,21 @@
-"""Check a grid against what its method needs, such as positive prox steps and whole batches."""
+"""Check every cell, and every step of a schedule, against what the method needs of its values."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from math import prod
 from typing import Any
 
 import numpy as np
 
 from sweep.errors import InputError
-from sweep.language.algorithm import Algorithm
-from sweep.language.constants import CONSTANTS
-from sweep.language.system import System
+from sweep.language.classes.constants import CONSTANTS
+from sweep.language.syntax.formulas import LAST, Formula
+from sweep.language.syntax.schedules import Schedule
+from sweep.language.tracing.system import System
 from sweep.plan import limits
-from sweep.plan.formulas import Formula
 from sweep.plan.grid import EXTRA, Grid, first_place
+from sweep.plan.tiles import Tiling, shape_of
+from sweep.proofs.family import Floats
 
 TESTS: dict[str, Callable[[Any], Any]] = {
     "positive": lambda value: value > 0,
@@ -22,9 +25,8 @@ TESTS: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def check_requirements(algorithm: Algorithm, grid: Grid, system: System | None = None) -> None:
+def check_requirements(system: System, grid: Grid) -> None:
     """Those that depend on a schedule are left to whoever evaluates that."""
-    system = system or algorithm.system
     for value, must_be, what in dict.fromkeys(system.requirements):
         formula = Formula.parse(str(value), (*CONSTANTS, *system.parameters))
         if not grid.has(formula):
@@ -39,3 +41,59 @@ def check_requirements(algorithm: Algorithm, grid: Grid, system: System | None =
                 raise InputError(
                     f"{named} is {values[bad][0]:.12g}{place}, but it must be {must_be}."
                 )
+
+
+_AT_ONCE = 1 << 14  # cells
+
+
+def check_schedule(system: System, schedule: Schedule, late: Sequence[str], grid: Grid) -> None:
+    """`late` are the parameters that are needed at step N too."""
+    known = (*CONSTANTS, *system.parameters)
+    stated = {each: Formula.of_steps(str(each.value), known) for each in system.requirements}
+    needs = {each: f for each, f in stated.items() if not f.uses.isdisjoint(schedule.entries)}
+    scheduled = [name for name in system.parameters if name in schedule.entries]
+    if not scheduled:
+        return
+    labels = {each: f"{each.what} ({each.value})" for each in needs}
+    whole = Schedule({**schedule.entries, **{labels[each]: f for each, f in needs.items()}})
+    for N, axes in _cells(grid, whole):
+        counts = {name: N + (name in late) for name in scheduled}
+        for each, formula in needs.items():
+            counts[labels[each]] = min(counts[name] for name in formula.uses if name in counts)
+        where = partial(_place, grid, axes)
+        values = whole.values(counts, axes | {LAST: np.array([float(N)])}, where)
+        for each, label in labels.items():
+            if (bad := ~TESTS[each.must_be](values[label])).any():
+                step, cell = np.argwhere(bad)[0]
+                raise InputError(
+                    f"{label} is {values[label][step, cell]:.12g} at step k = {step}{where(cell)}, "
+                    f"but it must be {each.must_be}. Change [schedule]."
+                )
+
+
+def _cells(grid: Grid, schedule: Schedule) -> Iterator[tuple[int, dict[str, Floats]]]:
+    """The axes that it uses, at each point of their own dimensions, for one N at a time."""
+    used = [name for name in (*grid.axes, *grid.implied) if name in {LAST, *schedule.uses()}]
+    dims = [d for d in grid.dimensions if any(d in grid.varies_along(name) for name in used)]
+    shape = tuple(len(grid.dimensions[dim]) for dim in dims)
+    if prod(shape) > limits.FORMULA_POINTS:
+        raise InputError(
+            f"[schedule] spans {prod(shape):,} points, over the limit of "
+            f"{limits.FORMULA_POINTS:,}. Use fewer points on the axes that it uses."
+        )
+    for region in Tiling.fit(shape, _AT_ONCE):
+        parts, axes = dict(zip(dims, region, strict=True)), {}
+        for name in dict.fromkeys((*dims, *used)):
+            along = grid.varies_along(name)
+            own = grid.values(name, tuple(parts[dim] for dim in along))
+            spread = own.reshape(
+                [n if d in along else 1 for d, n in zip(dims, shape_of(region), strict=True)]
+            )
+            axes[name] = np.broadcast_to(spread, shape_of(region)).ravel()
+        for N in np.unique(axes[LAST]):
+            yield int(N), {name: values[axes[LAST] == N] for name, values in axes.items()}
+
+
+def _place(grid: Grid, axes: Mapping[str, Floats], cell: int) -> str:
+    at = [f"{dim} = {axes[dim][cell]:.12g}" for dim in grid.dimensions if dim in axes]
+    return f", where {', '.join(at)}" if at else ""

@@ -11,10 +11,10 @@ from functools import partial
 
 import numpy as np
 
-from sweep.analyses.family import Floats
 from sweep.interruption import interruptibly
 from sweep.plan.planner import Plan
 from sweep.plan.tiles import shape_of
+from sweep.proofs.family import Floats
 
 _DRAWN = 4096  # cells whose cost is counted
 _BUDGET = 3.0  # seconds, after which no further stretch is begun
@@ -24,7 +24,7 @@ _DEAREST = 10.0  # counted seconds, above which a cell is tried at a smaller siz
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def seconds_of(plan: Plan) -> float:
+def seconds_of(plan: Plan, budget: float = _BUDGET) -> float:
     """Of all its cells on one core, without start-up and writing."""
     cells = np.random.default_rng(0).integers(plan.tiling.cells, size=_DRAWN)
     cells.sort()
@@ -32,11 +32,11 @@ def seconds_of(plan: Plan) -> float:
     # Spread evenly over the cost, however few are used.
     shares = (0.5 + _GOLDEN * np.arange(_STRETCHES)) % 1
     starts = cells[np.searchsorted(np.cumsum(counted), shares * counted.sum())]
-    correction = np.mean(list(_corrections(plan, starts.tolist())))
+    correction = np.mean(list(_corrections(plan, starts.tolist(), budget)))
     return float(correction * counted.mean() * plan.tiling.cells)
 
 
-def _corrections(plan: Plan, starts: list[int]) -> Iterator[float]:
+def _corrections(plan: Plan, starts: list[int], budget: float) -> Iterator[float]:
     cost, most = plan.quantity.cost, plan.tiling.cells_in(0)
     length = min(cost.cells_within(_SHORTEST), most)
     seconds_taken = partial(_seconds_taken, plan)
@@ -48,7 +48,7 @@ def _corrections(plan: Plan, starts: list[int]) -> Iterator[float]:
             length = min(4 * length, most)
             taken = seconds_taken(axes := _stretch(plan, start, length))
         yield taken / float(cost.seconds_at(axes).sum())
-        if (spent := spent + taken) > _BUDGET:
+        if (spent := spent + taken) > budget:
             return
 
 

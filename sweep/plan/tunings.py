@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sweep.analyses.family import Floats
 from sweep.errors import InputError
-from sweep.language.system import System
-from sweep.language.tables import method_from
+from sweep.language.methods.tables import method_from
+from sweep.language.syntax.formulas import Formula
+from sweep.language.tracing.system import System
 from sweep.plan.class_constants import class_formulas
-from sweep.plan.formulas import Formula
+from sweep.proofs.family import Floats
 
 
 def tunings_at(

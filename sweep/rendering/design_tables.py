@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from decimal import ROUND_FLOOR
+from typing import TYPE_CHECKING
 
-from sweep.quantities.bound_description import BOUND
+from sweep.analyses.descriptions import BOUND
+from sweep.lazy import lazy_module
 from sweep.rendering.tables import (
     MOST_ROWS,
     NOISE_MODEL,
@@ -16,6 +18,11 @@ from sweep.rendering.tables import (
 )
 from sweep.results.designs import Comparison, ComparisonRow, Design, Designs, Search
 
+if TYPE_CHECKING:  # it needs numpy, and `sweep --help` does not
+    from sweep.analyses import registry
+else:
+    registry = lazy_module("sweep.analyses.registry")
+
 _ENDINGS = {"time_limit": "time limit reached", "interrupt": "interrupted"}
 _STATUSES = {
     "no_certificate": "nothing in the box is certified",
@@ -23,7 +30,6 @@ _STATUSES = {
     "pending": "not begun",
 }
 _SEARCHED = "Each bound is certified. This was a search: it is not proved that nothing is better."
-_SHARPER = 'The analysis "interpolation" is sharper, and may certify faster parameters in this box.'
 
 
 def bound_text(bound: float | None) -> str:
@@ -55,11 +61,21 @@ def describe_designs(result: Designs) -> str:
             heading,
             table(rows, "  "),
             *_footnotes(result.designs, result.analysis),
-            *[NOISE_MODEL] * result.in_mean_square,
+            *([NOISE_MODEL] if result.in_mean_square else []),
             *assumed(result.assumptions),
-            *[_SHARPER] * (result.analysis == "fazlyab"),
+            *_sharper(result.analysis),
         ]
     )
+
+
+def sharper_than(analysis: str) -> str | None:
+    return registry.ANALYSES[analysis].sharper
+
+
+def _sharper(analysis: str) -> list[str]:
+    if (other := sharper_than(analysis)) is None:
+        return []
+    return [f'The analysis "{other}" is sharper, and may certify faster parameters in this box.']
 
 
 def _describe_bounds(result: Designs) -> str:
@@ -101,7 +117,7 @@ def describe_comparison(result: Comparison) -> str:
     if len(designs) > MOST_ROWS:
         heading += f" ({MOST_ROWS} of {len(designs):,} designs; --json gives all)"
     waiting = [f"{result.pending:,} cells are pending."] if result.pending else []
-    sharper = [_SHARPER] * (result.analysis == "fazlyab")
+    sharper = _sharper(result.analysis)
     return "\n".join([heading, table(rows, "  "), *footnotes, *sharper, *waiting])
 
 
@@ -156,8 +172,10 @@ def _seconds(seconds: float) -> str:
 
 
 def _cost(design: Design) -> str:
-    parts = [f"{design.programs:,} SOS program{'s' * (design.programs > 1)}"] * bool(
-        design.programs
+    parts = (
+        [f"{design.programs:,} SOS program{'s' if design.programs > 1 else ''}"]
+        if design.programs
+        else []
     )
     return ", ".join([*parts, _seconds(design.seconds)] if design.seconds is not None else parts)
 
@@ -169,12 +187,9 @@ def _remark(design: Design) -> str:
 
 def _footnotes(designs: Sequence[Design], analysis: str) -> list[str]:
     notes, is_bounded = [], any(each.rho_bound is not None for each in designs)
-    if is_bounded and analysis == "two_sided":
-        notes.append("It is proved that nothing in the box has a true rate below rho_bound.")
-    elif is_bounded:
-        notes.append(
-            "It is proved that this analysis certifies nothing in the box below rho_bound."
-        )
+    if is_bounded:
+        nothing = registry.ANALYSES[analysis].nothing_below
+        notes.append(f"It is proved that {nothing} below rho_bound.")
     elif any(each.rho is not None for each in designs):
         notes.append("Each rho is certified. It is not proved that no parameters are better.")
     if any(each.rho_estimate is not None for each in designs):

@@ -6,11 +6,13 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Any
 
-from sweep.analyses.evidence import Code, Formula, Line, Paragraph, Words
-from sweep.analyses.parts import in_each_block
+from sweep import names
+from sweep.analyses.lmi.multipliers import in_each_block
+from sweep.analyses.paragraphs import Code, Line, Paragraph, Phrase, Words
+from sweep.analyses.protocol import Point
 from sweep.facts.inequalities import stamp
-from sweep.language.expressions import basis_vector
-from sweep.language.system import System
+from sweep.language.algebra.expressions import basis_vector
+from sweep.language.tracing.system import System
 from sweep.rendering.notation import LatexNotation, Notation
 from sweep.rendering.tables import table
 
@@ -36,9 +38,9 @@ def state_space(system: System) -> Paragraph:
         parts = in_each_block(matrix, system.blocks)
         numbered = [("", matrix)] if len(set(parts)) == 1 else enumerate(parts, 1)
         lines += [(f"{name}{block} = ", part) for block, part in numbered]
-    by_block = ", where a numbered matrix is that of one block" * (system.blocks > 1)
+    by_block = ", where a numbered matrix is that of one block" if system.blocks > 1 else ""
     has_moves = any(call.minimised is not None for call in system.calls)
-    moves = ", and where an answer holds the move in a block that is minimised" * has_moves
+    moves = ", and where an answer holds the move in a block that is minimised" if has_moves else ""
     heading = f"In terms of its states and the answers to its calls{by_block}{moves}, the method is"
     return Paragraph(heading, lines)
 
@@ -67,8 +69,8 @@ def _heading(paragraph: Paragraph, notation: Notation) -> Iterator[str | Line]:
         elif isinstance(part, Words):
             yield notation.words(part.text)
         else:
-            yield part.parts if isinstance(part, Formula) else [part]
-    yield ":" * bool(paragraph.lines)
+            yield part.parts if isinstance(part, Phrase) else [part]
+    yield (":" if paragraph.lines else "")
 
 
 def _is_matrix(part: object) -> bool:
@@ -194,3 +196,27 @@ def _breakable(formula: str) -> str:
 
 def _within(environment: str, body: str) -> str:
     return f"\\begin{{{environment}}}\n{body}\n\\end{{{environment}}}"
+
+
+def form_given(explain: bool | str) -> str | None:
+    if isinstance(explain, bool) or not explain:
+        return "text" if explain else None
+    return names.choose(explain, ("text", "latex"), "form of explanation")
+
+
+def of_point(point: Point[Any], form: str | None) -> str | None:
+    """A rate begins with the method's matrices, even if nothing is certified."""
+    if form is None:
+        return None
+    request, paragraphs = point.request, []
+    if (period := request.method.period) > 1:
+        text = (
+            f"Here one step is a period of {period} steps of the method. So the rate of one of its "
+            f"own steps is that of the theorem to the power 1/{period}."
+        )
+        paragraphs.append(Paragraph(text))
+    if request.analysis.is_rate:
+        paragraphs.append(state_space(request.system))
+    if point.proved is not None:
+        paragraphs += request.analysis.explain(point)
+    return render(paragraphs, form == "latex", request.system) if paragraphs else None

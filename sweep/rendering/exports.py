@@ -11,30 +11,31 @@ import numpy as np
 
 from sweep.rendering.files import output_path, replacing
 from sweep.rendering.listings import flat_columns, write_csv, write_json
-from sweep.store.answers import Answer
-from sweep.store.attributes import TABLES
-from sweep.store.cells import blocks
-from sweep.store.layout import Variable
+from sweep.store.format.layout import TABLES, Variable
+from sweep.store.queries.cells import blocks
+from sweep.store.queries.results import QueryResult
 
 
-def export(answer: Answer, output: str | PathLike[str]) -> Path:
+def export(answer: QueryResult, output: str | PathLike[str]) -> Path:
     path = output_path(output, _WRITERS)
     with replacing(path) as draft:
         _WRITERS[path.suffix.lower()](answer, draft)
     return path
 
 
-def _provenance(answer: Answer) -> dict[str, str]:
+def _provenance(answer: QueryResult) -> dict[str, str]:
     attributes = {**answer.source.attributes, "quantity": answer.source.description.to_plain()}
     return {name: json.dumps(attributes[name]) for name in TABLES if name in attributes}
 
 
-def _write_text(write: Callable[[Answer, TextIO], None], answer: Answer, path: Path) -> None:
+def _write_text(
+    write: Callable[[QueryResult, TextIO], None], answer: QueryResult, path: Path
+) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         write(answer, file)
 
 
-def _write_parquet(answer: Answer, path: Path) -> None:
+def _write_parquet(answer: QueryResult, path: Path) -> None:
     import pyarrow
     import pyarrow.parquet
 
@@ -51,7 +52,7 @@ def _write_parquet(answer: Answer, path: Path) -> None:
             writer.write_table(table)
 
 
-def _write_netcdf(answer: Answer, path: Path) -> None:
+def _write_netcdf(answer: QueryResult, path: Path) -> None:
     """A box stays a grid. Any other answer is a table along one dimension."""
     import netCDF4
 
@@ -63,7 +64,7 @@ def _write_netcdf(answer: Answer, path: Path) -> None:
         raise OSError(str(error)) from error
 
 
-def _fill_grid(answer: Answer, file: Any) -> None:
+def _fill_grid(answer: QueryResult, file: Any) -> None:
     source, selection = answer.source, answer.selection
     sizes = {dim: len(at) for dim, at in selection.indices.items() if dim not in selection.fixed}
     variables = _declare(answer, file, sizes)
@@ -75,7 +76,7 @@ def _fill_grid(answer: Answer, file: Any) -> None:
             variables[label][(*place, ...)] = values
 
 
-def _fill_table(answer: Answer, file: Any) -> None:
+def _fill_table(answer: QueryResult, file: Any) -> None:
     variables, written = _declare(answer, file, {answer.row_dim: None}), 0
     for rows in answer:
         for label, values in rows.columns().items():
@@ -83,7 +84,7 @@ def _fill_table(answer: Answer, file: Any) -> None:
         written += len(rows)
 
 
-def _declare(answer: Answer, file: Any, sizes: dict[str, Any]) -> dict[str, Any]:
+def _declare(answer: QueryResult, file: Any, sizes: dict[str, Any]) -> dict[str, Any]:
     """A variable for each column. A size of None is unlimited."""
     source, variables = answer.source, {}
     tile = dict(zip(source.dims, source.tiling.tile, strict=True)) if answer.is_box else {}
@@ -111,7 +112,7 @@ def _declare(answer: Answer, file: Any, sizes: dict[str, Any]) -> dict[str, Any]
     return variables
 
 
-_WRITERS: dict[str, Callable[[Answer, Path], None]] = {
+_WRITERS: dict[str, Callable[[QueryResult, Path], None]] = {
     ".csv": partial(_write_text, write_csv),
     ".json": partial(_write_text, write_json),
     ".parquet": _write_parquet,

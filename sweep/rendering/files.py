@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sweep import names
 from sweep.errors import InputError, SweepError
-from sweep.store.headers import read_header
+from sweep.store.format.headers import read_header
 
 FIGURES = (".png", ".svg", ".pdf")
 

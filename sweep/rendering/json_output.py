@@ -7,10 +7,9 @@ from math import isfinite
 from pathlib import Path
 from typing import Any
 
-from sweep.results.best_cells import BestCells
 from sweep.results.designs import Design
 from sweep.results.points import Simulation
-from sweep.results.sweeps import Info, Verification
+from sweep.results.sweeps import BestCells, Info, Verification
 from sweep.results.worst_cases import WorstCase
 
 

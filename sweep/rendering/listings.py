@@ -10,10 +10,10 @@ from typing import Any, TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.quantities.description import Description
+from sweep.analyses.descriptions import Description
 from sweep.rendering.tables import number_text, table, value_text
-from sweep.store.answers import Answer
-from sweep.store.cells import Rows
+from sweep.store.queries.cells import Rows
+from sweep.store.queries.results import QueryResult
 
 _MOST_ROWS = 1000
 
@@ -28,7 +28,7 @@ def flat_columns(rows: Rows, description: Description) -> dict[str, NDArray[Any]
     return flat | {"status": _status_names(rows, description)}
 
 
-def write_table(answer: Answer, out: TextIO) -> None:
+def write_table(answer: QueryResult, out: TextIO) -> None:
     formats: dict[str, Any] = {"status": str}
     formats |= {each.name: partial(value_text, each) for each in answer.source.description.columns}
     formats |= dict.fromkeys(answer.source.axes, number_text)
@@ -50,7 +50,7 @@ def write_table(answer: Answer, out: TextIO) -> None:
         print(f"... and {total - len(lines):,} more. --csv, --json and -o give all.", file=out)
 
 
-def write_csv(answer: Answer, out: TextIO) -> None:
+def write_csv(answer: QueryResult, out: TextIO) -> None:
     writer = csv.writer(out, lineterminator="\n")
     for i, rows in enumerate(answer):
         columns = flat_columns(rows, answer.source.description)
@@ -59,7 +59,7 @@ def write_csv(answer: Answer, out: TextIO) -> None:
         writer.writerows(zip(*map(_blanked, columns.values()), strict=True))
 
 
-def write_json(answer: Answer, out: TextIO) -> None:
+def write_json(answer: QueryResult, out: TextIO) -> None:
     batches = iter(answer)
     first = next(batches)
     description = answer.source.description
@@ -109,7 +109,7 @@ def _inert(text: str) -> str:
     return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
 
-WRITERS: dict[str, Callable[[Answer, TextIO], None]] = {
+WRITERS: dict[str, Callable[[QueryResult, TextIO], None]] = {
     "table": write_table,
     "csv": write_csv,
     "json": write_json,

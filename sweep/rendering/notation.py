@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sweep.analyses.evidence import OURS
-from sweep.language.printing import LATEX, TEXT, Style
-from sweep.language.relations import ADJOINT, JOINT
-from sweep.language.scalars import Scalar
-from sweep.language.system import System
+from sweep.analyses.paragraphs import OURS
+from sweep.language.algebra.printing import LATEX, TEXT, Style
+from sweep.language.algebra.relations import ADJOINT, JOINT
+from sweep.language.algebra.scalars import Scalar
+from sweep.language.tracing.system import System
 
 _GREEK_NAMES = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho
 sigma tau upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"""
@@ -95,7 +95,9 @@ class Notation(Style):
     def _symbol(self, name: str, hat: bool) -> str:
         name, bracket, step = name.partition("[")
         step = step.replace("k", self._own("k")) if step else ""
-        return name[0] + "\N{COMBINING CIRCUMFLEX ACCENT}" * hat + name[1:] + bracket + step
+        return (
+            name[0] + ("\N{COMBINING CIRCUMFLEX ACCENT}" if hat else "") + name[1:] + bracket + step
+        )
 
 
 class LatexNotation(Notation):

@@ -8,17 +8,16 @@ from typing import Any
 from uuid import uuid4
 
 from sweep.rendering import (
-    bound_tables,
     design_tables,
     jobs,
     point_tables,
+    simulation_tables,
     sweep_tables,
     worst_case_tables,
 )
 from sweep.rendering.tables import table, tables_written_by
-from sweep.results.bounds import Bound
 from sweep.results.designs import Comparison, Designs
-from sweep.results.points import Method, Rate, Simulation
+from sweep.results.points import Bound, Method, Rate, Simulation
 from sweep.results.sweeps import Estimate, Info, Job, Jobs, Run, Verification
 from sweep.results.worst_cases import WorstCase
 
@@ -29,8 +28,8 @@ _LEFT = "text-align: left"
 _DESCRIBERS: dict[type, Callable[[Any], str]] = {
     Method: lambda method: point_tables.describe_methods([method]),
     Rate: point_tables.describe_rate,
-    Bound: bound_tables.describe_bound,
-    Simulation: point_tables.describe_simulation,
+    Bound: point_tables.describe_bound,
+    Simulation: simulation_tables.describe_simulation,
     WorstCase: worst_case_tables.describe_worst_case,
     Designs: design_tables.describe_designs,
     Comparison: design_tables.describe_comparison,

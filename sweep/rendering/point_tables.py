@@ -1,15 +1,27 @@
-"""Methods, rates at a point and simulations, as text for people."""
+"""Methods, and rates and bounds at a point, as text for people."""
 
 from collections.abc import Mapping, Sequence
-from math import isfinite
+from typing import TYPE_CHECKING
 
-from sweep.analyses.catalogue import TWO_SIDED
-from sweep.quantities.rate_description import LINEAR_RATE
-from sweep.quantities.true_rate_description import TRUE_RATE
-from sweep.rendering.bound_run_tables import describe_bound_runs
-from sweep.rendering.tables import NOISE_MODEL, assumed, floor_text, point_text, rate_text, table
-from sweep.results.points import Method, Rate, Simulation
+from sweep.analyses.descriptions import BOUND, RATE_WITHOUT_NOISE
+from sweep.lazy import lazy_module
+from sweep.rendering.tables import (
+    NOISE_MODEL,
+    assumed,
+    floor_text,
+    point_text,
+    rate_text,
+    table,
+    value_text,
+)
+from sweep.results.points import Bound, Method, Rate
 
+if TYPE_CHECKING:  # it needs numpy, and `sweep --help` does not
+    from sweep.analyses import registry
+else:
+    registry = lazy_module("sweep.analyses.registry")
+
+_MOST_STEPS = 6
 _MORE = "--analysis all adds the true rate, for a method with one gradient or prox a step."
 
 
@@ -19,6 +31,8 @@ def describe_methods(methods: Sequence[Method]) -> str:
         defaults = {name: f" (default {value:g})" for name, value in method.defaults.items()}
         parameters = ", ".join(p + defaults.get(p, "") for p in method.parameters)
         rows = [("parameters", parameters or "none")]
+        for word, (default, *others) in method.sizes.items():
+            rows.append((word, f"{default} (default), {' or '.join(map(str, others))}"))
         rows += [("" if i else "update", step) for i, step in enumerate(method.steps)]
         for name, formulas in method.tunings.items():
             for i, (parameter, formula) in enumerate(formulas.items()):
@@ -27,14 +41,15 @@ def describe_methods(methods: Sequence[Method]) -> str:
     return "\n\n".join(paragraphs)
 
 
-def _meaning(analysis: str, status: str) -> str:
-    return (TRUE_RATE if analysis == TWO_SIDED else LINEAR_RATE).status_named(status).message
+def status_meaning(analysis: str, status: str) -> str:
+    return registry.ANALYSES[analysis].description.status_named(status).message
 
 
 def _true_rate(rate: Rate) -> list[str]:
     """What is known of it, or else how to ask."""
     if rate.rho_attained is None:
-        is_settled = TWO_SIDED in rate.not_applicable or rate.status == "diverges"
+        was_tried = any(registry.ANALYSES[name].witness_parts for name in rate.not_applicable)
+        is_settled = was_tried or rate.status == "diverges"
         return [] if is_settled or rate.schedule else [_MORE]
     attained = f"rho_attained = {floor_text(rate.rho_attained)}"
     where = "a quadratic" if rate.rho_attained == rate.results[-1].rho_quadratic else "a function"
@@ -49,7 +64,7 @@ def describe_rate(rate: Rate) -> str:
         rows.append((result.analysis, result.status, rate_text(result.rho), lower, quadratic))
     lists = [f"  {name} = {', '.join(each)}, repeated" for name, each in rate.schedule.items()]
     lines = [f"{rate.algorithm} at {point_text(rate.parameters)}", *lists, table(rows)]
-    lines += [_meaning(rate.analysis, rate.status) if rate.rho is None else rate.meaning]
+    lines += [status_meaning(rate.analysis, rate.status) if rate.rho is None else rate.meaning]
     lines += _true_rate(rate)
     lines += [NOISE_MODEL] if rate.in_mean_square else []
     lines += assumed(rate.assumptions)
@@ -66,43 +81,21 @@ def with_explanations(lines: Sequence[str], explanations: Mapping[str, str | Non
     return "\n\n".join([summary, *(f"{heading.format(k)}\n{text}" for k, text in texts.items())])
 
 
-def describe_simulation(simulation: Simulation) -> str:
-    if simulation.measure is not None:
-        return describe_bound_runs(simulation)
-    runs, period = simulation.runs, int(simulation.runs["step"][1])
-    verdict = f"rho = {rate_text(simulation.rho)}" if simulation.rho else simulation.status
-    rows = [["problem", "steps", "first error", "last error", "bound", "observed rate"]]
-    for name, errors, bounds in zip(
-        *(runs[k].values for k in ("problem", "error", "bound")), strict=True
-    ):
-        errors = [error for error in errors if isfinite(error)]
-        numbers = (errors[0], errors[-1], bounds[len(errors) - 1])
-        texts = (f"{number:.3g}" if isfinite(number) else "-" for number in numbers)
-        rows.append(
-            [name, f"{(len(errors) - 1) * period:,}", *texts, _observed_rate(errors, period)]
-        )
-    lines = [
-        f"{simulation.algorithm} at {point_text(simulation.parameters)}",
-        f"{simulation.analysis}: {verdict}",
-        table(rows),
-        _meaning(simulation.analysis, simulation.status) or _standing(simulation),
-    ]
-    if simulation.repeats > 1:
-        lines += [f"Errors are root mean squares over {simulation.repeats} runs.", NOISE_MODEL]
-    return "\n".join([*lines, f"figure  {simulation.figure}"] if simulation.figure else lines)
+def describe_bound(result: Bound) -> str:
+    columns = (*BOUND.columns, *([RATE_WITHOUT_NOISE] if result.rho is not None else []))
+    values = {column: getattr(result, column.name) for column in columns}
+    texts = ("-" if v is None else value_text(column, v) for column, v in values.items())
+    header = "analysis", "status", *(column.name for column in columns)
+    rows = [header, (result.analysis, result.status, *texts)]
+    lines = [f"{result.algorithm} at {point_text(result.parameters)}".removesuffix(" at ")]
+    lines += [f"  {name} = {_steps_text(steps)}" for name, steps in result.schedule.items()]
+    lines += [table(rows), result.meaning, *assumed(result.assumptions)]
+    return with_explanations(lines, {result.analysis: result.explanation})
 
 
-def _standing(simulation: Simulation) -> str:
-    runs = simulation.runs
-    if runs["bound"].isnull().all():
-        return "The rate is that of the method's measure, and does not bound the distance."
-    if (runs["error"] <= runs["bound"]).all():
-        return "The errors stay within the certified bound."
-    return "The sample's mean passes the bound on the true mean. Try another seed."
-
-
-def _observed_rate(errors: Sequence[float], period: int) -> str:
-    """Over the second half of the run, short of underflow."""
-    errors = [error for error in errors if error > 1e-300]
-    half = len(errors) // 2
-    return f"{(errors[-1] / errors[-1 - half]) ** (1 / half / period):.4f}" if half else "-"
+def _steps_text(values: tuple[float, ...]) -> str:
+    if len(set(values)) == 1:
+        return f"{values[0]:.7g} at every step"
+    texts = [f"{value:.7g}" for value in values]
+    is_long = len(texts) > _MOST_STEPS
+    return ", ".join([*texts[: _MOST_STEPS - 2], "...", texts[-1]] if is_long else texts)

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 from math import isfinite
 from typing import Any
 
-from sweep.language.tables import method_from
+from sweep.analyses.descriptions import Description
+from sweep.analyses.registry import ANALYSES
+from sweep.language.methods.tables import method_from
 from sweep.names import describe_bytes, join
-from sweep.quantities.catalogue import KINDS
-from sweep.quantities.description import Description
 from sweep.rendering.tables import (
     MOST_ROWS,
     NOISE_MODEL,
@@ -19,8 +19,7 @@ from sweep.rendering.tables import (
     table,
     value_text,
 )
-from sweep.results.best_cells import BestCells
-from sweep.results.sweeps import Estimate, Failure, Info, Run, Verification
+from sweep.results.sweeps import BestCells, Estimate, Failure, Info, Run, Verification
 
 
 def describe_estimate(estimate: Estimate) -> str:
@@ -45,7 +44,7 @@ def _roughly(seconds: float) -> str:
     units = ("day", 86_400), ("hour", 3600), ("minute", 60), ("second", 1)
     unit, length = next((each for each in units if seconds >= 2 * each[1]), units[-1])
     count = max(1, int(float(f"{seconds / length:.1g}")))
-    return f"roughly {count:,} {unit}{'s' * (count > 1)} on one core"
+    return f"roughly {count:,} {unit}{'s' if count > 1 else ''} on one core"
 
 
 def describe_run(run: Run, comparison: str | None) -> str:
@@ -61,8 +60,8 @@ def describe_info(info: Info) -> str:
     config = info.config
     done = info.cells - info.counts["pending"]
     progress = f"{done:,} of {info.cells:,} cells, {info.finished_tiles:,} of {info.tiles:,} tiles"
-    kind = KINDS.get(config["analysis"])
-    history = ("history",) if kind and kind.keeps_history else ()
+    analysis = ANALYSES.get(config["analysis"])
+    history = ("history",) if analysis and analysis.keeps_history else ()
     steps = config["algorithm"]["steps"] if isinstance(config["algorithm"], Mapping) else []
     own = list(config)[list(config).index("axes") + 1 :]  # the keys of its analysis
     keys = ("tuning", "analysis", *history, *own, "solver", "tolerance")
@@ -91,7 +90,11 @@ def describe_info(info: Info) -> str:
 def describe_verification(result: Verification, repair: bool) -> str:
     lines = [f"{state}: {part}" for part, state in result.damaged.items()]
     lines += map(_failure, result.failures)
-    designs = f" and {result.designs:,} design{'s' * (result.designs > 1)}" * bool(result.designs)
+    designs = (
+        f" and {result.designs:,} design{'s' if result.designs > 1 else ''}"
+        if result.designs
+        else ""
+    )
     lines.append(
         f"Checked {result.checked:,} of {result.certified:,} certificates{designs} "
         "in exact arithmetic. "

@@ -7,7 +7,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from math import ceil, isfinite, log10
 from typing import Any
 
-from sweep.quantities.description import Column
+from sweep.analyses.descriptions import Column
 
 MOST_ROWS = 40
 

@@ -8,20 +8,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sweep.analyses.family import Floats
-from sweep.language.system import System
-from sweep.language.tables import method_from
+from sweep.language.methods.tables import method_from
+from sweep.language.tracing.system import System
 from sweep.plan.class_constants import own_kappa
 from sweep.plan.tunings import tunings_at
+from sweep.proofs.family import Floats
 from sweep.rendering.tables import method_name, spread
 from sweep.results.designs import Design
-from sweep.store.answers import Answer
-from sweep.store.cell_source import ABSENT, CellSource
-from sweep.store.cells import gather
-from sweep.store.design_group import read_designs
+from sweep.store.format.design_group import read_designs
+from sweep.store.queries.cell_source import ABSENT, CellSource
+from sweep.store.queries.cells import gather
+from sweep.store.queries.results import QueryResult
+from sweep.store.queries.selection import Indices, Selection
+from sweep.store.queries.summary import Summary, summarise
 from sweep.store.reading import Store
-from sweep.store.selection import Indices, Selection
-from sweep.store.summary import Summary, summarise
 
 MOST_SLICES = 6  # panels or curves
 VALUE, BOUND = "its value", "its bound"  # no axis has a space in its name
@@ -51,7 +51,7 @@ class View:
     summary: Summary
 
     @classmethod
-    def of(cls, answer: Answer) -> "View":
+    def of(cls, answer: QueryResult) -> "View":
         return cls(answer.source, answer.selection, answer.summary)
 
     @property

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sweep.quantities.description import Column
+from sweep.analyses.descriptions import Column
 from sweep.rendering.tables import assumed, point_text, spread, table, value_text
 from sweep.results.worst_cases import WorstCase
 

@@ -12,16 +12,16 @@ from typing import Any
 
 from sweep import names
 from sweep.errors import InputError, SweepError
-from sweep.execution.listener import ProgressListener
+from sweep.execution.driver import ProgressListener
 from sweep.execution.worker_source import WorkerSource
 from sweep.plan.paths import store_path, without_secrets
 from sweep.plan.planner import Plan, make_plan
 from sweep.results.sweeps import Job
-from sweep.service.client import table_of
-from sweep.service.state import Record, State
-from sweep.store import layout
-from sweep.store.claim import admit, differences
+from sweep.service.rpc import table_of
+from sweep.service.state import SavedSweep, State
+from sweep.store.format import layout
 from sweep.store.reading import Store
+from sweep.store.reservation import admit, differences
 
 _log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ _WIND_DOWN = 15.0  # seconds
 
 @dataclass
 class _Sweep(ProgressListener):
-    record: Record
+    record: SavedSweep
     state: State
     lock: RLock
     thread: Thread | None = None
@@ -130,7 +130,7 @@ class SweepQueue:
         return active
 
     def _enter(self, plan: Plan, overwrite: bool, earlier: _Sweep | None, resumes: bool) -> _Sweep:
-        record = Record(
+        record = SavedSweep(
             id=secrets.token_hex(4),
             number=1 + max((each.record.number for each in self._sweeps.values()), default=0),
             store=str(plan.store),
@@ -169,7 +169,7 @@ class SweepQueue:
             thread.join(_WIND_DOWN)
         return [sweep]
 
-    def _describe(self, record: Record) -> Job:
+    def _describe(self, record: SavedSweep) -> Job:
         with self._lock:
             shown = ("id", "state", "done", "total", "store", "finished_tiles", "tiles", "error")
             note = self._place.demand.note if record.state in ("queued", "running") else None

@@ -1,4 +1,4 @@
-"""Calls to the service. They are one more operation of its Dask scheduler, behind the same keys.
+"""Calls to the service. They are one more operation of its Dask scheduler.
 
 Dask does not promise that a scheduler takes new operations. Where it will not, a whole Dask client
 makes the call by `run_on_scheduler`, which is public and slower.
@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,8 @@ from weakref import WeakKeyDictionary
 import distributed
 
 from sweep.errors import InputError, SweepError
-from sweep.execution.addresses import SchedulerAddress, address_for, scheduler_file
+from sweep.execution.connections import SchedulerAddress, address_for, scheduler_file
+from sweep.results.sweeps import Job
 from sweep.service.state import MARKER
 
 _OPERATION = "ratesweep_1"  # the number is that of the form of requests and replies
@@ -119,3 +121,13 @@ async def _by_client(service: SchedulerAddress, request: str) -> Any:
         set_as_default=False,
     ) as client:
         return await asyncio.wait_for(client.run_on_scheduler(_reply_to, request), _REPLY)
+
+
+def table_of(resolved: dict[str, Any], tile_is_free: bool, compare: bool) -> dict[str, Any]:
+    """The config that gives a plan again."""
+    return resolved | {"compare": compare} | ({"tile": None} if tile_is_free else {})
+
+
+def ask_service(scheduler: str | PathLike[str], verb: str, **arguments: Any) -> tuple[Job, ...]:
+    replies = call(service_file(scheduler), verb=verb, **arguments)
+    return tuple(Job(**{key.name: each[key.name] for key in fields(Job)}) for each in replies)

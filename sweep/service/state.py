@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from sweep.errors import InputError, SweepError
-from sweep.execution import keys
-from sweep.execution.addresses import FORMAT_VERSION, OURS, SCHEDULER_FILE
-from sweep.store.guards import check_right_to_write
-from sweep.store.leases import Taken
-from sweep.store.locks import file_locked
+from sweep.execution import connections
+from sweep.execution.connections import FORMAT_VERSION, OURS, SCHEDULER_FILE
+from sweep.store.locking.guards import check_right_to_write
+from sweep.store.locking.leases import Taken
+from sweep.store.locking.locks import file_locked
 
 _log = logging.getLogger(__name__)
 
@@ -23,11 +23,19 @@ LOG = "service.log"
 _FORMAT = "ratesweep service"
 _LOCK = "service.lock"
 _SWEEPS = "sweeps"
-_OUR_NAMES = {MARKER, SCHEDULER_FILE, keys.KEY, keys.CERTIFICATE, _SWEEPS, "jobs.json", "job.sh"}
+_OUR_NAMES = {
+    MARKER,
+    SCHEDULER_FILE,
+    connections.KEY,
+    connections.CERTIFICATE,
+    _SWEEPS,
+    "jobs.json",
+    "job.sh",
+}
 
 
 @dataclass
-class Record:
+class SavedSweep:
     """All that it takes to go on with a sweep. The store itself says which tiles are done."""
 
     id: str
@@ -49,23 +57,25 @@ class Record:
 class State:
     folder: Path
 
-    def records(self) -> list[Record]:
+    def records(self) -> list[SavedSweep]:
         found = []
         for path in (self.folder / _SWEEPS).glob("*.json"):
             try:
-                found.append(Record(**json.loads(path.read_bytes())))
+                found.append(SavedSweep(**json.loads(path.read_bytes())))
             except (OSError, ValueError, TypeError):
                 _log.warning("%s is damaged. Submit that sweep again, and it will resume.", path)
         return sorted(found, key=lambda record: record.number)
 
-    def save(self, record: Record) -> None:
-        keys.write_private(self.folder / _SWEEPS / f"{record.id}.json", json.dumps(asdict(record)))
+    def save(self, record: SavedSweep) -> None:
+        connections.write_private(
+            self.folder / _SWEEPS / f"{record.id}.json", json.dumps(asdict(record))
+        )
 
     @contextmanager
     def announced(self, facts: Mapping[str, Any]) -> Iterator[Path]:
         """Dask's own tools read the file too, if they are given the keys."""
         path = self.folder / SCHEDULER_FILE
-        keys.write_private(path, json.dumps({**facts, OURS: FORMAT_VERSION}, indent=2))
+        connections.write_private(path, json.dumps({**facts, OURS: FORMAT_VERSION}, indent=2))
         try:
             yield path
         finally:
@@ -83,7 +93,7 @@ def taken(given: str | PathLike[str]) -> Iterator[State]:
     try:
         folder = Path(given).expanduser().absolute()
         _admit(folder)
-        keys.make_private(folder)
+        connections.make_private(folder)
         held.enter_context(file_locked(folder / _LOCK, folder, timeout=1, mode=0o600))
     except Taken:
         raise SweepError(
@@ -97,7 +107,7 @@ def taken(given: str | PathLike[str]) -> Iterator[State]:
     with held:
         (folder / SCHEDULER_FILE).unlink(missing_ok=True)  # that of a service that was killed
         marker = {"format": _FORMAT, "format_version": FORMAT_VERSION}
-        keys.write_private(folder / MARKER, json.dumps(marker))
+        connections.write_private(folder / MARKER, json.dumps(marker))
         (folder / _SWEEPS).mkdir(mode=0o700, exist_ok=True)
         yield State(folder)
 
@@ -116,7 +126,7 @@ def _admit(folder: Path) -> None:
     # The shell makes the file for a redirected output before the service starts.
     harmless = (".log", ".out", ".err", ".lock", ".lease", ".partial")
     held = {path.name for path in folder.iterdir() if path.suffix not in harmless}
-    if not ours and (held & _OUR_NAMES or (held and not keys.is_private(folder))):
+    if not ours and (held & _OUR_NAMES or (held and not connections.is_private(folder))):
         raise InputError(
             f"{folder} holds other files, so it is left alone. Give --state a new or empty folder."
         )

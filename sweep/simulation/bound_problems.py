@@ -1,24 +1,21 @@
 """The problems that suit a bound: each lies in the method's classes, with all their constants."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf, sqrt
-from typing import TypeAlias
 
 import numpy as np
 
-from sweep.analyses.family import STEEP, Floats
-from sweep.analyses.quadratics import edge_of
-from sweep.language.classes import Class, Sample
-from sweep.language.expressions import Form, Vector
-from sweep.language.fixed_points import optimal_gradients
-from sweep.language.scalars import Scalar
-from sweep.language.system import System
+from sweep.language.algebra.expressions import Form, Vector
+from sweep.language.algebra.scalars import Number
+from sweep.language.classes.catalogue import Class, Sample
+from sweep.language.tracing.fixed_points import optimal_gradients
+from sweep.language.tracing.system import System
+from sweep.proofs.family import STEEP, Floats
+from sweep.proofs.quadratics import edge_of
 from sweep.simulation import matrices, members
 from sweep.simulation.problems import Problem, Term
 from sweep.simulation.regression import DIMENSION, Generator, rotation, with_slopes
-
-Number: TypeAlias = Callable[[Scalar], float]
 
 _ORIGIN = Sample(Vector({}), Vector({}), Form({}))
 _FLATTEST = 1e-3  # curvature of a least-squares problem, beside the largest

@@ -12,8 +12,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sweep.analyses.family import Floats
 from sweep.errors import InputError
+from sweep.proofs.family import Floats
 from sweep.results.worst_cases import WorstFunction
 
 # From v, a penalty and a size: the (w, χ) with the greatest <w, v> − χ − penalty·|w|²/2, where the

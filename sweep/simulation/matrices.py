@@ -1,19 +1,15 @@
 """Members of the classes that are given by a matrix: linear maps and quadratics."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from sweep.analyses.family import Floats
-from sweep.analyses.linear_members import coupled_functions
-from sweep.language.classes import Class
-from sweep.language.inputs import ProxThrough
-from sweep.language.scalars import Scalar
-from sweep.language.system import System
+from sweep.language.algebra.scalars import Number
+from sweep.language.classes.catalogue import Class
+from sweep.language.tracing.system import System
+from sweep.proofs.family import Floats
 from sweep.simulation.problems import Term
 from sweep.simulation.regression import DIMENSION, Generator, rotation, with_slopes
-
-_Number = Callable[[Scalar], float]
 
 _FLATTEST = 1e-3  # curvature of a quadratic, beside its largest
 _TURN = np.kron([[0, -1], [1, 0]], np.eye(DIMENSION // 2))
@@ -21,14 +17,14 @@ _TURN = np.kron([[0, -1], [1, 0]], np.eye(DIMENSION // 2))
 
 def needed_for(system: System) -> list[str]:
     """The maps, and the functions whose class or whose subproblems call for a quadratic."""
-    solved = {each.function for each in system.subproblems if isinstance(each, ProxThrough)}
+    solved = {each.function for each in system.proxes_through}
     solved |= {call.function for call in system.calls if call.minimised is not None}
     return [
         k for k, kind in system.classes.items() if k in solved or kind.linearity or kind.by_block
     ]
 
 
-def random_member(kind: Class, number: _Number, generator: Generator) -> Term:
+def random_member(kind: Class, number: Number, generator: Generator) -> Term:
     """It reaches both of the class's constants."""
     least, left, right = number(kind.least), rotation(generator), rotation(generator)
     if kind.by_block:
@@ -56,12 +52,13 @@ def rows_by_block(least: float, constants: Sequence[float], generator: Generator
     for block, most in enumerate(constants):
         own = columns[:, block::count]
         own *= np.sqrt(most - least) / np.linalg.norm(own, 2)
-    return np.linalg.qr(np.vstack([columns, np.sqrt(least) * np.eye(DIMENSION)]), mode="r")
+    stacked = np.vstack([columns, np.sqrt(least) * np.eye(DIMENSION)])
+    return np.asarray(np.linalg.qr(stacked, mode="r"))
 
 
-def worst_members(system: System, number: _Number, slopes: Sequence[complex]) -> dict[str, Term]:
-    """Copies of the problem of `analyses.linear_members`, at these slopes."""
-    across = dict(zip(coupled_functions(system), slopes[len(system.classes) :], strict=True))
+def worst_members(system: System, number: Number, slopes: Sequence[complex]) -> dict[str, Term]:
+    """Copies of the problem of `analyses.lmi.closed_loop`, at these slopes."""
+    across = dict(zip(system.coupled_functions, slopes[len(system.classes) :], strict=True))
     terms, count = {}, system.blocks
     for (name, kind), slope in zip(system.classes.items(), slopes, strict=False):
         least, along = number(kind.least or 0), slope.real

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sweep.analyses.family import Floats
+from sweep.proofs.family import Floats
 from sweep.simulation.problems import Term
 
 _NEAR = 1e-9  # as far as rounding may leave a point outside a set

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.analyses.family import Floats
+from sweep.proofs.family import Floats
 from sweep.simulation.problems import Problem, Term
 
 _SAMPLES = 100

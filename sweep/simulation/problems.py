@@ -5,10 +5,10 @@ distance from it. So a run can be followed far below the rounding of a minimiser
 Points are arrays [..., coordinate].
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from sweep.analyses.family import Floats
+from sweep.proofs.family import Floats
 
 
 @dataclass(frozen=True)
@@ -26,5 +26,5 @@ class Problem:
     terms: Mapping[str, Term]
     value: Callable[[Floats], Floats] | None = None  # where it is one smooth function
     noise: Callable[[Floats, float], Floats] | None = None  # from a gradient and a variance
-    start: Sequence[Floats] | None = None  # each state, where it is a worst case only from there
     additive_noise: Callable[[Floats], Floats] | None = None  # of the shape that it is given
+    is_slow: bool = False  # to evaluate

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sweep.analyses.family import Floats
+from sweep.proofs.family import Floats
 from sweep.simulation.problems import Problem, Term
 
 DIMENSION = 12

@@ -1,100 +1,119 @@
-"""Iterate a method's own traced recurrence on arrays."""
+"""Iterate a method's own traced recurrence on arrays, and take its error at each step."""
 
-from collections.abc import Iterator, Sequence
-from functools import partial
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice, repeat
 from typing import Any
 
 import numpy as np
 
-from sweep.analyses.family import Floats
-from sweep.language.inputs import (
-    AdditiveNoise,
-    Call,
-    GreedyBlock,
-    Input,
-    LineSearch,
-    Noise,
-    ProxThrough,
-    Subproblem,
-)
-from sweep.language.system import System
+from sweep.language.algebra.scalars import Number
+from sweep.language.oracles.inputs import Input
+from sweep.language.tracing.system import System
+from sweep.proofs.family import Floats
 from sweep.simulation.problems import Problem
 
 SMALLEST, LARGEST = 1e-140, 1e100  # errors whose squares are safe from underflow and overflow
 NOISY_RUNS = 500
 
-_BITS = 60  # of a line search
+
+@dataclass(frozen=True)
+class Step:
+    """Every named vector of one step of some runs, as [run, coordinate]."""
+
+    known: Mapping[str, Floats]
+    system: System  # with that step's numbers for coefficients
+    iterate: Floats
+    number: Number
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """It is NaN from where a run blows up."""
+
+    problem: Problem
+    x: Floats  # [step, coordinate], of the first run
+    error: Floats
+    opening: Sequence[Mapping[str, Floats]]  # the first few steps in full
+
+
+class Trial(ABC):
+    """Some runs on one problem."""
+
+    problem: Problem
+
+    @abstractmethod
+    def steps(self) -> Iterator[Step]: ...
+
+    @abstractmethod
+    def error(self, step: Step, before: Step | None) -> float: ...
+
+    def is_allowed(self, step: Step) -> bool:
+        """Whether it meets the method's constraints."""
+        return True
+
+    def run(self, count: int, kept: int = 1) -> Trajectory | None:
+        """None unless every step is allowed. The first `kept` are its opening."""
+        steps, before = self.steps(), None
+        with np.errstate(all="ignore"):
+            opening = list(islice(steps, kept))
+            x = np.full((count + 1, opening[0].iterate.shape[1]), np.nan)
+            error = np.full(count + 1, np.nan)
+            for k, step in enumerate(islice(chain(opening, steps), count + 1)):
+                if not np.abs(step.iterate).max() < LARGEST:
+                    break
+                if k < count and not self.is_allowed(step):
+                    return None
+                x[k], error[k], before = step.iterate[0], self.error(step, before), step
+        return Trajectory(self.problem, x, error, [step.known for step in opening])
+
+
+@dataclass(frozen=True)
+class DistanceTrial(Trial):
+    """Its error is the root mean square distance from the minimiser."""
+
+    system: System
+    number: Number
+    problem: Problem
+    states: Sequence[Floats]
+
+    def steps(self) -> Iterator[Step]:
+        return steps_of(self.system, [self.number], self.problem, self.states)
+
+    def error(self, step: Step, before: Step | None) -> float:
+        return float(np.sqrt((step.iterate**2).sum(axis=1).mean()))
+
+
+@dataclass(frozen=True)
+class Experiment:
+    trials: Sequence[Trial]
+    count: int  # of steps
+    repeats: int  # of each run, where that is random
+    kept: int = 1  # steps of each, for the envelope
+    measure: str | None = None  # if the error is no distance
+    aggregate: str | None = None  # which of its values so far counts at a step
 
 
 def steps_of(
-    system: System, problem: Problem, states: Sequence[Floats]
-) -> Iterator[dict[str, Floats]]:
-    """The named vectors of each step, as [run, coordinate]."""
-    while True:
+    traced: System, numbers: Sequence[Number], problem: Problem, states: Sequence[Floats]
+) -> Iterator[Step]:
+    """`numbers` has one for each step, and the last serves all that follow."""
+    system, number = traced, numbers[0]
+    for following in chain(numbers, repeat(None)):
+        if following:
+            system, number = traced.mapped(following), following
         known, states = one_step(system, problem, states)
-        yield known
+        yield Step(known, system, system.iterate.at(known), number)
 
 
 def one_step(
     system: System, problem: Problem, states: Sequence[Floats]
 ) -> tuple[dict[str, Floats], list[Floats]]:
-    """As `System.step`. Disturbances are zero."""
+    """As `System.step`, of a system with numbers for coefficients."""
+
+    def answer(each: Input, *given: Floats) -> Any:
+        return each.on_arrays(problem, *given)
+
     with np.errstate(all="ignore"):
-        return system.step(states, partial(_answer, problem), partial(_solve, problem))
-
-
-def _answer(problem: Problem, each: Input, given: Floats) -> Any:
-    if isinstance(each, Noise) and problem.noise:
-        return problem.noise(given, each.variance)
-    if isinstance(each, AdditiveNoise) and problem.additive_noise:
-        return problem.additive_noise(given)
-    if not isinstance(each, Call):
-        return 0 * given
-    term: Any = problem.terms[each.function]
-    if each.inverse:
-        return term.furthest(given), given
-    if each.adjoint:
-        return given, given @ term.matrix
-    if each.minimised is not None:
-        inside = np.flatnonzero(np.ones(given.shape[-1]) * each.minimised)
-        y, own = given.copy(), term.matrix[np.ix_(inside, inside)]
-        y[..., inside] -= term.gradient(given)[..., inside] @ np.linalg.pinv(own)
-        return y, term.gradient(y)
-    if each.step is None:
-        return given, term.gradient(given)
-    y = term.prox(each.step, given)
-    return y, (given - y) / each.step
-
-
-def _solve(problem: Problem, each: Subproblem, anchor: Floats, *direction: Floats) -> Floats:
-    if isinstance(each, LineSearch):
-        return _search(problem, each.function, anchor, *direction)
-    if isinstance(each, ProxThrough):
-        H, K = (problem.terms[name].matrix for name in (each.function, each.matrix))
-        assert K is not None
-        return np.asarray(anchor @ K @ np.linalg.pinv(each.step * H + K.T @ K))
-    assert isinstance(each, GreedyBlock)
-    blocks = np.arange(anchor.shape[-1]) % each.count
-    squares = anchor**2 @ (blocks[:, None] == np.arange(each.count))
-    return np.asarray(anchor * (blocks == squares.argmax(axis=-1)[..., None]))
-
-
-def _search(problem: Problem, function: str, anchor: Floats, direction: Floats) -> Floats:
-    """Bisect on the slope along the line, in units of the distance from the minimiser."""
-    gradient: Any = problem.terms[function].gradient
-    unit = np.nan_to_num(direction / abs(direction).max(axis=-1, keepdims=True))
-    unit *= -np.sign((gradient(anchor) * unit).sum(axis=-1, keepdims=True))
-
-    def falls(length: Floats) -> Any:
-        return (gradient(anchor + length * unit) * unit).sum(axis=-1, keepdims=True) < 0
-
-    high = abs(anchor).max(axis=-1, keepdims=True)
-    for _ in range(_BITS):
-        if not (is_short := falls(high)).any():
-            break
-        high = np.where(is_short, 2 * high, high)
-    low = 0 * high
-    for _ in range(_BITS):
-        is_short = falls(middle := (low + high) / 2)
-        low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
-    return np.asarray(high * unit)
+        return system.step(states, answer, solves=True)

@@ -1,4 +1,4 @@
-"""The bisection on ρ, which every back end follows.
+"""The bisection on ρ, which every back end follows, and what a back end must give back.
 
 A probe ends in one of three ways. Only a certificate that passed our own check lowers the upper
 end. Only a dual solution raises the lower end. A probe that yields neither moves no end: it is
@@ -11,12 +11,14 @@ at 1 as the slowest rate is. A width in positions is then a relative tolerance o
 The native kernel compiles these functions, so they use floats and tuples only.
 """
 
+from dataclasses import dataclass
 from math import inf, log, nan
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sweep.analyses.family import Floats
+from sweep.proofs.family import Family, Floats, Points
 
 Rho = TypeVar("Rho", float, Floats)
 
@@ -94,3 +96,31 @@ def next_probe(bracket: Bracket, tolerance: float, is_bound: bool = False) -> fl
         # large factor, as where two samples coincide at β = 0 and no dual solution is strict.
         return upper - above / 2 if is_bound and upper < 1 and above > width else nan
     return lower + below / 2 if below > above else upper - above / 2
+
+
+@dataclass(frozen=True)
+class Brackets:
+    """Where the search stands in each cell."""
+
+    lower: Floats
+    upper: Floats  # 1 where no rate is certified
+    certificates: Floats  # [cell, unknown], proving `upper`; NaN where that is 1
+
+    def __getitem__(self, cells: NDArray[np.intp]) -> "Brackets":
+        return Brackets(self.lower[cells], self.upper[cells], self.certificates.take(cells, 0))
+
+    def __setitem__(self, cells: NDArray[np.intp], part: "Brackets") -> None:
+        self.lower[cells] = part.lower
+        self.upper[cells] = part.upper
+        self.certificates[cells] = part.certificates
+
+
+class Solver(Protocol):
+    def __call__(
+        self, family: Family, points: Points, brackets: Brackets, tolerance: float
+    ) -> None:
+        """Narrow `brackets` in place, by the rules of `bisection`.
+
+        An upper end may fall only to a rate whose certificate satisfies the family exactly. The
+        same arguments must give the same bits.
+        """

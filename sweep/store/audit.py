@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from sweep.analyses.family import Floats
+from sweep.analyses.descriptions import CERTIFIED, PENDING
+from sweep.analyses.quantity import Faults, Judged, Measurements, Quantity
 from sweep.plan.tiles import shape_of
-from sweep.quantities.description import CERTIFIED, PENDING
-from sweep.quantities.protocol import Faults, Judged, Measurements, Quantity
+from sweep.proofs.family import Floats
 from sweep.store.damage import Damage
+from sweep.store.queries.selection import Indices
 from sweep.store.reading import Store
-from sweep.store.selection import Indices
 
 if TYPE_CHECKING:  # workers have no use for the planner
     from sweep.plan.grid import Grid

@@ -1,13 +1,18 @@
 """The plan behind a store."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from sweep.analyses.protocol import Point
 from sweep.errors import InputError, SweepError
-from sweep.language.tables import is_traced, with_calls_inline
+from sweep.language.methods.tables import is_traced, with_calls_inline
+from sweep.plan.boxes import Box, following, varied
 from sweep.plan.planner import Plan, make_plan
-from sweep.store import layout
-from sweep.store.misreadings import false_cells, misreading_of
+from sweep.store.format import layout
+from sweep.store.format.stale_certificates import false_cells, misreading_of
 from sweep.store.reading import Store
 
 _AGAIN = "Compute it again with `sweep run --overwrite`, or into another --store."
@@ -31,6 +36,33 @@ def plan_of(store: Store) -> Plan:
     return plan
 
 
+def boxes_of(store: Store, plan: Plan) -> list[Box]:
+    """At each kappa and N, in ascending order. Only for a store that `check_comparable` accepts."""
+    request, free = plan.request, varied(plan.request, plan.grid)
+    places = [
+        np.arange(len(store.dimension(d))) if d in store.problem_dims else [0] for d in store.dims
+    ]
+    columns = store.parameters_at(np.ravel_multi_index(np.ix_(*places), store.tiling.shape).ravel())
+    keys = [key for key in dict.fromkeys([*request.reported, *store.axes]) if key in columns]
+    rows = [
+        {"kappa": 1.0} | dict(zip(keys, row, strict=True))
+        for row in np.transpose([columns[key] for key in keys]).tolist()
+    ]
+    rows.sort(key=lambda row: [row[name] for name in store.problem_axes])
+    low, high = (
+        {dim: float(end(store.dimension(dim))) for dim in free} for end in (np.min, np.max)
+    )
+    axes = {name: np.array([value]) for name, value in rows[0].items()}
+    like = Point(request, plan.quantity, axes, {name: rows[0][name] for name in request.reported})
+    asked, formulas = replace(request, for_store=False), following(plan.grid, free)
+    given = {name: axis for name, axis in store.config["axes"].items() if name not in free}
+    boxes = []
+    for row in rows:
+        fixed = given | {dim: row[dim] for dim in store.dims if dim not in free}
+        boxes.append(Box(asked, fixed, None, free, row | low, row | high, formulas, like))
+    return boxes
+
+
 def as_now_written(config: Mapping[str, Any]) -> dict[str, Any]:
     """A resolved config from before format 3.
 
@@ -50,10 +82,9 @@ def as_now_written(config: Mapping[str, Any]) -> dict[str, Any]:
 def assumptions_of(store: Store) -> tuple[str, ...]:
     """Of a store from before format 3, which has no claim. One that was misread says that."""
     try:
-        claim = plan_of(store).request.claim
+        return plan_of(store).request.claim.assumptions
     except SweepError as error:
         return (str(error),)
-    return claim.assumptions if claim else ()
 
 
 def refuse_misread(store: Store) -> None:

@@ -13,18 +13,17 @@ import numpy as np
 import zarr
 from numpy.typing import NDArray
 
-from sweep.analyses.family import Floats
+from sweep.analyses.descriptions import CERTIFIED, LINEAR_RATE, Description, Part
 from sweep.errors import InputError
 from sweep.plan.paths import Location, address_of
 from sweep.plan.tiles import Tiling, shape_of
-from sweep.quantities.description import CERTIFIED, Description, Part
-from sweep.quantities.rate_description import LINEAR_RATE
-from sweep.store import chunks, layout
-from sweep.store.cell_source import CellSource
+from sweep.proofs.family import Floats
+from sweep.store.backends.folders import folder_at
+from sweep.store.backends.tile_listing import TileListing
 from sweep.store.damage import REPAIR, START_AGAIN, Damage, IsCopy, refuse_reshaped
-from sweep.store.folders import folder_at
-from sweep.store.headers import metadata_on_disk, read_header, read_json, readable_folder
-from sweep.store.tile_listing import TileListing
+from sweep.store.format import chunks, layout
+from sweep.store.format.headers import metadata_on_disk, read_header, read_json, readable_folder
+from sweep.store.queries.cell_source import CellSource
 
 _AXES_KEPT = 32  # chunks of coordinates
 _AXES_KEPT_VALUES = 1 << 16  # in one of them

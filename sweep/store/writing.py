@@ -1,4 +1,4 @@
-"""Lay out a new store, and write finished tiles into it."""
+"""Lay out a new store, write finished tiles into it, and restore what it has lost."""
 
 from __future__ import annotations
 
@@ -11,13 +11,14 @@ import zarr
 from zarr.buffer import default_buffer_prototype
 from zarr.storage import MemoryStore
 
-from sweep.errors import SweepError
+from sweep.analyses.quantity import Measurements
+from sweep.errors import InputError, SweepError
 from sweep.plan.paths import Location
 from sweep.plan.tiles import Tiling, shape_of
-from sweep.quantities.protocol import Measurements
-from sweep.store import chunks, layout
-from sweep.store.folders import Folder, folder_at
-from sweep.store.guards import Freshness, guarded_by
+from sweep.store.backends.folders import Folder, folder_at
+from sweep.store.format import chunks, layout
+from sweep.store.format.headers import metadata_on_disk, read_json
+from sweep.store.locking.guards import Freshness, guarded_by
 from sweep.store.reading import Store
 
 if TYPE_CHECKING:
@@ -176,3 +177,35 @@ def _write_chunk(store: Store, name: str, chunk: int, values: Any) -> None:
     if not chunks.is_plain(array := store.arrays[name], metadata := store.metadata[name]):
         raise SweepError(f"another tool has recoded {store.path}. Compute it with --overwrite.")
     store.folder.write(store.chunk_name(name, chunk), chunks.encode(array, metadata, values))
+
+
+def attributes_from(plan: Plan) -> dict[str, Any]:
+    """For a store that has lost both copies of its own. Its digest shows if the plan is its own."""
+    status = read_json(folder_at(plan.store), f"status/{layout.METADATA}")
+    stated, attributes = status["attributes"], layout.attributes(plan)
+    if plan.tile_is_free:
+        chunks = status["chunk_grid"]["configuration"]["chunk_shape"]
+        attributes["config"]["tile"] = dict(zip(plan.grid.dimensions, chunks, strict=False))
+    if layout.digest_of(attributes["config"]) != stated["plan_digest"]:
+        raise InputError(
+            f"{plan.store} has lost its attributes, and was made from another config than this. "
+            "Give that one, or choose another --store, or replace it with `run --overwrite`."
+        )
+    attributes["format_version"] = stated.get("format_version", 1)
+    if attributes["format_version"] == 1:
+        del attributes["quantity"]
+    if attributes["format_version"] < 3:
+        del attributes["claim"]
+    return attributes | {"versions": dict.fromkeys(attributes["versions"], "unknown")}
+
+
+def restore_root(path: Location, attributes: Mapping[str, Any]) -> None:
+    """The caller holds the lock. What a user has added stays: variables, and other attributes."""
+    folder = folder_at(path)
+    added = read_json(folder, layout.METADATA).get("attributes")
+    added = (
+        {k: v for k, v in added.items() if k not in attributes} if isinstance(added, dict) else {}
+    )
+    write_root(folder, {**attributes, **added}, metadata_on_disk(folder), with_identity=True)
+    if Store(path).finished().all():
+        mark_complete(path, True)

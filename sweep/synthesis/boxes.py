@@ -1,16 +1,20 @@
-"""What a design is asked: a box of parameters, at one function class."""
+"""What a design method is asked and told, and what it gives back."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
-from sweep.analyses.family import Family, Floats, Points
-from sweep.analyses.transfer import Transfer
-from sweep.solvers.rates import certify
-from sweep.solvers.spirals.rates import bracket
+from sweep.errors import InputError
+from sweep.proofs.family import Family, Floats, Points
+from sweep.proofs.transfer import Transfer
+from sweep.solvers.bisection import FINEST
+from sweep.solvers.frequency.rates import bracket
+from sweep.solvers.lmi.certification import Rates, certify
+from sweep.synthesis.steps import Leaf, Proof
 
 
 class _HasParameters(Protocol):
@@ -22,7 +26,7 @@ Analysed = TypeVar("Analysed", bound=_HasParameters, covariant=True)
 
 
 @dataclass(frozen=True)
-class Box:
+class Subbox:
     """Of the free parameters, ends included."""
 
     low: tuple[float, ...]
@@ -31,7 +35,7 @@ class Box:
     def can_split(self, dim: int, at: float) -> bool:
         return 0 <= dim < len(self.low) and self.low[dim] < at < self.high[dim]
 
-    def split(self, dim: int, at: float) -> tuple["Box", "Box"]:
+    def split(self, dim: int, at: float) -> tuple["Subbox", "Subbox"]:
         return (
             replace(self, high=(*self.high[:dim], at, *self.high[dim + 1 :])),
             replace(self, low=(*self.low[:dim], at, *self.low[dim + 1 :])),
@@ -63,9 +67,9 @@ class BoxProblem(ABC, Generic[Analysed]):
         return tuple(name for name in self.family.parameters if self.low[name] < self.high[name])
 
     @property
-    def box(self) -> Box:
+    def box(self) -> Subbox:
         low, high = (tuple(corner[name] for name in self.free) for corner in (self.low, self.high))
-        return Box(low, high)
+        return Subbox(low, high)
 
     def parameters(self, point: Floats) -> dict[str, float]:
         return self.low | dict(zip(self.free, map(float, point), strict=True))
@@ -88,6 +92,9 @@ class DesignProblem(BoxProblem[Family]):
         rates = certify(self.family, self.points(points), tolerance=tolerance, retry=False)
         return _scored(rates.rho, rates.rho_quadratic)
 
+    def rates_at(self, point: Floats) -> Rates:
+        return certify(self.family, self.points(point), tolerance=FINEST, retry=False)
+
 
 class TrueRateProblem(BoxProblem[Transfer]):
     def scores(self, points: Floats, tolerance: float) -> Floats:
@@ -98,13 +105,43 @@ class TrueRateProblem(BoxProblem[Transfer]):
 RateProblem = DesignProblem | TrueRateProblem
 
 
-def problem_over(
-    family: Family | Transfer, low: dict[str, float], high: dict[str, float]
-) -> RateProblem:
-    if isinstance(family, Transfer):
-        return TrueRateProblem(family, low, high)
-    return DesignProblem(family, low, high)
-
-
 def _scored(rho: Floats, on_quadratics: Floats) -> Floats:
     return np.where(rho < 1, rho, 1 + np.minimum(on_quadratics, 1e9))
+
+
+DEFAULT_GAP = 1e-5
+METHODS = {"sos": "branching", "paper": "paper", "search": "search"}  # and the module of each
+BRANCH_AND_BOUND = "branch_and_bound"  # the method that proves a bound on the true rate
+SCALARIZATIONS = ("trace_det", "minors", "charpoly", "matrix")
+
+Stop: TypeAlias = Callable[[], bool]  # asked between steps: true once the design must end
+
+
+class Unsuited(InputError):
+    """A family that SOS programs cannot state."""
+
+    def __str__(self) -> str:
+        return f'{self.args[0]}, so no SOS program states it. Use the method "search".'
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str | None = None
+    gap: float = DEFAULT_GAP
+    order: int | None = None
+    scalarization: str | None = None
+    solver: str | None = None
+    time_limit: float | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    point: Floats | None  # of the free parameters; None if nothing certifiable was found
+    proof: Proof | None = None
+    estimate: float | None = None  # of the best rate, by a solver's word alone
+    programs: int = 0  # SOS programs solved
+    stopped: bool = False
+    checked: Collection[tuple[Subbox, Leaf]] = ()  # leaves that have passed the exact check already
+
+
+Report: TypeAlias = Callable[[Outcome], None]  # takes what to give if the method is cut short

@@ -9,15 +9,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sweep.analyses.family import Floats
-from sweep.synthesis.boxes import Box, DesignProblem
-from sweep.synthesis.conditions import instabilities
+from sweep.proofs.family import Floats
+from sweep.synthesis.boxes import DesignProblem, Outcome, Report, Settings, Stop, Subbox
+from sweep.synthesis.conditions import Polynomial, constant_of, instabilities, swing_of
 from sweep.synthesis.deadlines import Deadline
-from sweep.synthesis.outcomes import Outcome, Report, Settings, Stop
-from sweep.synthesis.polish import polish, rate_of, rates_at
-from sweep.synthesis.polynomials import Polynomial, constant_of, swing_of
 from sweep.synthesis.proofs import is_dominant
 from sweep.synthesis.relaxation import Attempt, Scaling, attempt, check_size
+from sweep.synthesis.search import polish, score_of
 from sweep.synthesis.steps import Cut, Leaf, Open, Proof, Unstable
 
 _NEARLY_ONE = 1 - 1e-8  # the target while nothing is certified
@@ -28,7 +26,7 @@ _LOOSE_GAPS = (0.3, 0.03, 3e-3, 3e-4)
 
 @dataclass(frozen=True)
 class _Task:
-    box: Box
+    box: Subbox
     scaling: Scaling
 
 
@@ -65,7 +63,7 @@ class _Search:
         self.point: Floats | None = None
         self.proof: Proof = [Open()]  # the best that covers the whole box
         self._best = self._refuted = 1.0  # the ends of the kernel's bracket at that point
-        self._checked: set[tuple[Box, Leaf]] = set()
+        self._checked: set[tuple[Subbox, Leaf]] = set()
         self.programs = 0
 
     def outcome(self, stopped: bool) -> Outcome:
@@ -111,7 +109,7 @@ class _Search:
         gap = 0.9 * (gap if loose else min(gap, (1 - self._best) / 100)) * widening
         return min(self._best - gap, self._refuted - gap / 2)
 
-    def _without_program(self, box: Box, target: float) -> Cut | Leaf | None:
+    def _without_program(self, box: Subbox, target: float) -> Cut | Leaf | None:
         if target <= 0:
             return Open()
         tests = instabilities(self._problem, box, target)
@@ -120,10 +118,10 @@ class _Search:
                 return Unstable(target, i)
         return _shave(box, tests)
 
-    def _improves(self, box: Box, mean: Floats, target: float) -> bool:
+    def _improves(self, box: Subbox, mean: Floats, target: float) -> bool:
         """Polish the moments' point if it beats the best. Gives whether the target is now void."""
         candidate = box.at(mean)
-        if rate_of(self._problem, candidate) >= self._best:
+        if score_of(self._problem, candidate) >= self._best:
             return False
         before = self._best
         self._report(replace(self.outcome(stopped=True), point=candidate))
@@ -131,11 +129,11 @@ class _Search:
             self._problem, candidate, box.widths / 4, self._deadline.over
         )
         self._report(self.outcome(stopped=True))
-        self._refuted = float(rates_at(self._problem, self.point).rho_lower[0])
+        self._refuted = float(self._problem.rates_at(self.point).rho_lower[0])
         return self._best < (before + target) / 2 or before == 1
 
 
-def _shave(box: Box, tests: Sequence[Polynomial]) -> Cut | None:
+def _shave(box: Subbox, tests: Sequence[Polynomial]) -> Cut | None:
     """Cut off the thickest slab on which some test's linear term makes it positive."""
     slabs = [
         (float((swing_of(test) - abs(slope) - constant_of(test)) / abs(slope)), dim, slope > 0)
@@ -158,5 +156,5 @@ def _branch(task: _Task, tried: Attempt) -> tuple[Cut, Scaling]:
     return _cut(task.box, int(np.argmax(tried.variance)), 0), tried.scaling
 
 
-def _cut(box: Box, dim: int, scaled: float) -> Cut:
+def _cut(box: Subbox, dim: int, scaled: float) -> Cut:
     return Cut(dim, float(box.at(np.full(len(box.low), scaled))[dim]))

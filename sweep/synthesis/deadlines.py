@@ -24,7 +24,7 @@ from typing import NoReturn, TypeVar
 from sweep.errors import SweepError
 from sweep.interruption import Errand, heed
 from sweep.results.designs import Design
-from sweep.synthesis.outcomes import Stop
+from sweep.synthesis.boxes import Stop
 
 Result = TypeVar("Result")
 # What is sent is only worked out and checked if it may be needed.

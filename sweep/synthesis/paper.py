@@ -15,12 +15,18 @@ from sympy.polys.matrices import DomainMatrix
 
 from sweep.errors import InputError
 from sweep.synthesis import branching
-from sweep.synthesis.boxes import DesignProblem
-from sweep.synthesis.conditions import duality_of, instabilities
+from sweep.synthesis.boxes import DesignProblem, Outcome, Report, Settings
+from sweep.synthesis.conditions import (
+    Polynomial,
+    degree_of,
+    duality_of,
+    expanded,
+    instabilities,
+    ring_of,
+    symbols_on,
+)
 from sweep.synthesis.deadlines import Deadline
-from sweep.synthesis.outcomes import Outcome, Report, Settings
-from sweep.synthesis.polish import polish
-from sweep.synthesis.polynomials import Polynomial, degree_of, expanded, ring_of, symbols_on
+from sweep.synthesis.search import polish
 from sweep.synthesis.sos import minimise
 
 Matrix: TypeAlias = Sequence[Sequence[Polynomial]]

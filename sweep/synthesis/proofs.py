@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 from sympy import QQ
 
-from sweep.analyses.family import Floats
-from sweep.synthesis.boxes import Box, DesignProblem
-from sweep.synthesis.conditions import adjoint, duality_of, instabilities
-from sweep.synthesis.polynomials import (
+from sweep.proofs.family import Floats
+from sweep.synthesis.boxes import DesignProblem, Subbox
+from sweep.synthesis.conditions import (
     Polynomial,
     Table,
+    adjoint,
     constant_of,
+    duality_of,
+    instabilities,
     monomials,
     rational,
     ring_of,
@@ -26,7 +28,10 @@ from sweep.synthesis.steps import Cut, Dual, Leaf, Open, Proof, Roots, Unstable
 
 
 def proves(
-    problem: DesignProblem, proof: Proof, bound: float, checked: Collection[tuple[Box, Leaf]] = ()
+    problem: DesignProblem,
+    proof: Proof,
+    bound: float,
+    checked: Collection[tuple[Subbox, Leaf]] = (),
 ) -> bool:
     """Whether `proof` shows that nothing in the problem's box is certified below `bound`.
 
@@ -46,7 +51,7 @@ def proves(
     return not boxes
 
 
-def holds(problem: DesignProblem, box: Box, leaf: Leaf) -> bool:
+def holds(problem: DesignProblem, box: Subbox, leaf: Leaf) -> bool:
     if isinstance(leaf, Open):
         return leaf.rho == 0
     if not 0 <= leaf.rho <= 1:
@@ -60,7 +65,7 @@ def holds(problem: DesignProblem, box: Box, leaf: Leaf) -> bool:
         return False
 
 
-def _dual_holds(problem: DesignProblem, box: Box, leaf: Dual) -> bool:
+def _dual_holds(problem: DesignProblem, box: Subbox, leaf: Dual) -> bool:
     duality, ring = duality_of(problem.family), ring_of(len(problem.free))
     z = [
         entry

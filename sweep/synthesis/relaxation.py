@@ -15,12 +15,10 @@ from cvxpy.atoms.elementwise.abs import abs as absolute
 from scipy import sparse
 from scipy.linalg import block_diag
 
-from sweep.analyses.family import Family, Floats
 from sweep.errors import InputError
-from sweep.synthesis.boxes import Box, DesignProblem
-from sweep.synthesis.conditions import adjoint, duality_of
-from sweep.synthesis.outcomes import Unsuited
-from sweep.synthesis.polynomials import degree_of, ring_of
+from sweep.proofs.family import Family, Floats
+from sweep.synthesis.boxes import DesignProblem, Subbox, Unsuited
+from sweep.synthesis.conditions import adjoint, degree_of, duality_of, ring_of
 from sweep.synthesis.proofs import holds
 from sweep.synthesis.sos import Putinar, Space, solve, total
 from sweep.synthesis.steps import Dual
@@ -101,10 +99,10 @@ def _row_sums(block: Any) -> Floats:
 
 
 def attempt(
-    problem: DesignProblem, box: Box, rho: float, degree: int, scaling: Scaling, solver: str
+    problem: DesignProblem, box: Subbox, rho: float, degree: int, scaling: Scaling, solver: str
 ) -> Attempt:
     table = adjoint(problem, box, rho)
-    support = tuple(sorted({monomial for entry in table.flat for monomial in entry}))
+    support = tuple(sorted({monomial for entry in table.ravel().tolist() for monomial in entry}))
     program = _program(get_ident(), problem.family, len(problem.free), degree, support)
     z_factors, w_factors = scaling.factors[: len(program.z)], scaling.factors[len(program.z) :]
     into = block_diag(*map(_congruence, z_factors))

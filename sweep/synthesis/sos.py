@@ -15,9 +15,9 @@ import numpy as np
 from cvxpy.atoms.affine.vec import vec
 from scipy import sparse
 
-from sweep.analyses.family import Floats
-from sweep.solvers.conic import solve_quietly
-from sweep.synthesis.polynomials import Polynomial, degree_of, monomials
+from sweep.proofs.family import Floats
+from sweep.solvers.lmi.conic import solve_quietly
+from sweep.synthesis.conditions import Polynomial, degree_of, monomials
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "clarabel": {"max_threads": 1},

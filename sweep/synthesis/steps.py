@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sweep.analyses.family import Floats
+from sweep.proofs.family import Floats
 
 # An SOS matrix on the box, S0 + Σ (1 − t_i²) S_i. Each S has the Gram matrix R Rᵀ, so that it is
 # semidefinite whatever R is. R's rows run over the matrix's index, then over `monomials`.

@@ -9,7 +9,7 @@ from pytest import approx
 import paper
 import sweep
 from support import SMALL, command, strict_json
-from sweep.language.methods import METHODS
+from sweep.language.methods.catalogue import METHODS
 
 
 def test_run_ends_with_counts_best_cells_and_the_figure(small, small_run):

@@ -7,7 +7,8 @@ Each configs/NAME.toml needs such a record:
 
 `counts` has the cells of each status. `min`, `mean` and `cells` may name any of the store's
 variables. Where a closed form or a published figure is known, write it into `cells` by hand and
-say so in `source`: a figure that this script prints shows only that nothing has changed.
+say so in `source`. Otherwise call it "a snapshot" there: a figure that this script prints shows
+only that nothing has changed.
 """
 
 import json

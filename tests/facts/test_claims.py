@@ -11,8 +11,8 @@ from scipy.optimize import brentq
 
 import sweep
 from support import ROOT, strict_json
-from sweep.rendering.bound_tables import describe_bound
 from sweep.rendering.json_output import to_json
+from sweep.rendering.point_tables import describe_bound
 
 CONVEX = {"f": "smooth_convex"}
 SPLITTING = ["y = prox(f, t, x)", "z = prox(g, t, 2*y - x)", "x = x + z - y"]

@@ -5,7 +5,7 @@ from pytest import approx
 from written import rates, table
 
 from sweep.facts.noises import unaffected
-from sweep.language.tables import method_from
+from sweep.language.methods.tables import method_from
 
 NOISY, DISTURBED = "n = noisy_grad(f, x, s)", "e = disturbance()"
 POINT = {"kappa": 1.1, "h": 1, "s": 0.5, "eps": 0.2}

@@ -9,11 +9,11 @@ import pytest
 from pytest import approx
 
 from support import ROOT
-from sweep.analyses.family import Points
-from sweep.analyses.gram import Certificate
 from sweep.analyses.horizon.explanation import remainder
 from sweep.plan.planner import make_plan
 from sweep.plan.text import read_toml
+from sweep.proofs.family import Points
+from sweep.proofs.gram_program import Certificate
 
 CONVEX, SMOOTH = {"f": "smooth_convex"}, {"f": "smooth"}
 INEXACT = {

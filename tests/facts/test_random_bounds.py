@@ -9,15 +9,16 @@ from claim_interpreter import Reader, every_sign
 from random_bounds import Draw, Moved, problems
 
 import sweep
-from sweep.analyses.horizon import functions, runs, tables
+from sweep.analyses.horizon import cells, runs
+from sweep.analyses.horizon import templates as functions
 from sweep.facts import assumptions
 from sweep.facts.deviations import Deviations
 from sweep.language import goals
-from sweep.language.tracing import Trace
-from sweep.plan import bounds
+from sweep.language.tracing.trace import Trace
+from sweep.plan import goals as bounds
 
 ANALYSES = "horizon", "horizon", "sublinear", "noise_floor"
-CATCHING = 540, 105, 79, 177, 1, 776, 260, 17  # the first seed that finds each of MISREADINGS
+CATCHING = 540, 105, 83, 177, 1, 776, 260, 17  # the first seed that finds each of MISREADINGS
 SEEDS, MORE_SEEDS = {*range(20), *CATCHING}, range(20, 200)
 RUNS, LONG = 600, 60
 ROOM = 1e-7  # for the rounding of runs that are far from the origin
@@ -162,7 +163,7 @@ def least_at_a_zero_gradient(class_facts, system, name, gradient):
 
 
 MISREADINGS = {
-    "the minimiser is the origin": (runs.Run, "_refuse_positions", lambda _: None),
+    "the minimiser is the origin": (runs.IndexedRun, "_refuse_positions", lambda _: None),
     "a term is least with the sum": changed(functions, "class_facts", least_at_a_zero_gradient),
     "a named iterate is not checked": changed(goals, "with_iterate", unnamed),
     "a start is hidden": (assumptions, "_unknown_starts", lambda _: []),
@@ -181,6 +182,6 @@ MISREADINGS = {
 
 @pytest.mark.parametrize(("fault", "seed"), list(zip(MISREADINGS, CATCHING, strict=True)))
 def test_it_finds_a_fault_once_its_fix_is_taken_out(fault, seed, monkeypatch, request):
-    request.addfinalizer(tables._unrolled.cache_clear)
+    request.addfinalizer(cells._unrolled.cache_clear)
     monkeypatch.setattr(*MISREADINGS[fault])
     assert outcome_of(seed).is_beaten

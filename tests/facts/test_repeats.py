@@ -4,9 +4,9 @@ from pytest import approx
 from written import MONOTONE, solved, table
 
 import sweep
-from sweep.analyses.catalogue import family_of
+from support import family_of
 from sweep.facts.repeats import without_repeats
-from sweep.language.tables import method_from
+from sweep.language.methods.tables import method_from
 
 INCLUSION = MONOTONE | {"B": {"class": "strongly_monotone", "m": 1}}
 REFLECTED = table("x p", "p, x = x, resolvent(B, h, x - h*(2*A(x) - A(p)))")

@@ -5,7 +5,7 @@ import sympy
 
 from sweep.facts.runs import unroll
 from sweep.language.measures import Reading
-from sweep.language.tables import method_from
+from sweep.language.methods.tables import method_from
 
 AS_THEY_ARE = SimpleNamespace(let=sympy.sympify, is_zero=lambda value: sympy.cancel(value) == 0)
 

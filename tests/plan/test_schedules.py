@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 
 import sweep
-from sweep.language import schedules
-from sweep.language.schedules import Schedule
+from sweep.language.syntax import schedules
+from sweep.language.syntax.schedules import Schedule
 from sweep.plan.planner import make_plan
 
 

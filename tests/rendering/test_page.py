@@ -14,7 +14,7 @@ from selenium.webdriver.support.ui import Select, WebDriverWait
 
 import sweep
 from support import config, span
-from sweep.store.layout import IDENTITY
+from sweep.store.format.layout import IDENTITY
 
 MAP = "document.getElementById('map')"
 

@@ -5,7 +5,7 @@ import json
 import pytest
 
 import sweep
-from sweep.execution import addresses, clusters, keys
+from sweep.execution import clusters, connections
 from sweep.service import rpc
 
 
@@ -17,9 +17,9 @@ def double(number):
 
 @pytest.mark.parametrize("gone", ["a client", "rpc", "handlers"])
 def test_either_way_of_calling_is_enough(gone, tmp_path, monkeypatch):
-    with clusters.own_client(0, security=keys.make_keys(tmp_path)) as client:
+    with clusters.own_client(0, security=connections.make_keys(tmp_path)) as client:
         scheduler, file = client.cluster.scheduler, tmp_path / "scheduler.json"
-        file.write_text(json.dumps({"address": scheduler.address, addresses.OURS: 1}))
+        file.write_text(json.dumps({"address": scheduler.address, connections.OURS: 1}))
         rpc.answer_with(scheduler, double)
         if gone == "handlers":
             del scheduler.handlers[rpc._OPERATION]

@@ -28,7 +28,7 @@ from support import (
     strict_json,
     wait_until,
 )
-from sweep.execution.keys import keys_in
+from sweep.execution.connections import keys_in
 
 pytestmark = pytest.mark.slow
 

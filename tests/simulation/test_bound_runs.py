@@ -9,9 +9,9 @@ from written import SMOOTH_CONVEX, table
 
 import sweep
 from support import command, strict_json
-from sweep.language.bound_methods import BOUND_METHODS
-from sweep.quantities.horizon import HorizonBound
-from sweep.rendering.point_tables import describe_simulation
+from sweep.analyses.horizon.analysis import HorizonBound
+from sweep.language.methods.for_bounds import BOUND_METHODS
+from sweep.rendering.simulation_tables import describe_simulation
 from sweep.simulation import members
 
 RNG = np.random.default_rng(0)

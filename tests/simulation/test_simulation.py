@@ -7,10 +7,9 @@ from pytest import approx
 
 import sweep
 from support import ROOT
-from sweep.api.simulate import simulate_at
-from sweep.language.bound_methods import BOUND_METHODS
-from sweep.language.methods import METHODS
-from sweep.plan.point import Point
+from sweep.analyses.lyapunov.analysis import LinearRate
+from sweep.language.methods.catalogue import METHODS
+from sweep.language.methods.for_bounds import BOUND_METHODS
 from sweep.simulation import plane, regression
 
 LINEAR = [m for m in sweep.algorithms() if m.name not in {each.name for each in BOUND_METHODS}]
@@ -81,11 +80,16 @@ def test_the_gradient_method_attains_its_bound_on_the_worst_quadratic():
     assert (run.bound <= 1.01 * run.error).all()
 
 
-def test_a_false_rate_is_caught():
-    rate = sweep.rate("gradient", kappa=10, tuning="optimal")
-    false = replace(rate, results=(replace(rate.results[0], rho=0.8),))
+def test_a_false_rate_is_caught(monkeypatch):
+    compute = LinearRate.compute
+
+    def too_low(self, axes):
+        found = compute(self, axes)
+        return replace(found, columns={**found.columns, "rho": np.array([0.8])})
+
+    monkeypatch.setattr(LinearRate, "compute", too_low)
     with pytest.raises(sweep.SweepError, match="breaks the certified bound"):
-        simulate_at(Point.given("gradient", {"kappa": 10}, "optimal", None), false, None, 0, None)
+        sweep.simulate("gradient", kappa=10, tuning="optimal")
 
 
 def test_polyaks_heavy_ball_cycles_where_lessard_recht_and_packard_found_it_to():

@@ -9,8 +9,8 @@ import sweep
 from hosts import program, require
 from support import PATIENCE, SWEEP, config
 from sweep.plan.planner import make_plan
-from sweep.store.claim import admit
-from sweep.store.folders import LocalFolder
+from sweep.store.backends.folders import LocalFolder
+from sweep.store.reservation import admit
 
 
 @pytest.mark.slow

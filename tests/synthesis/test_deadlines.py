@@ -14,8 +14,8 @@ import paper
 import sweep
 from support import PATIENCE, wait_until
 from sweep import interruption
-from sweep.quantities.horizon import HorizonBound
-from sweep.synthesis import branching, deadlines, designer, sos
+from sweep.analyses.horizon.analysis import HorizonBound
+from sweep.synthesis import branching, deadlines, designers, sos
 from sweep.synthesis.boxes import DesignProblem
 
 BOX = {"kappa": 10, "h": (0, 2), "beta": (0, 1)}
@@ -64,7 +64,7 @@ def assert_cut_short(design, clock):
         ("sos", sos, "solve_quietly"),
         ("paper", sos, "solve_quietly"),
         ("search", DesignProblem, "scores"),
-        ("search", designer, "ExactLMI"),
+        ("search", designers, "ExactLMI"),
     ],
     ids=["sos", "paper", "search", "the check"],
 )
@@ -134,7 +134,7 @@ def test_a_design_whose_process_dies_says_so(clock, monkeypatch):
 
 
 def test_a_result_that_fails_its_check_is_an_error_under_a_limit_too(clock, monkeypatch):
-    monkeypatch.setattr(designer.ExactLMI, "proves", lambda *_: False)
+    monkeypatch.setattr(designers.ExactLMI, "proves", lambda *_: False)
     with pytest.raises(sweep.SweepError, match="does not prove its rate"):
         sweep.design("nesterov", time_limit=LIMIT, **BOX)
 

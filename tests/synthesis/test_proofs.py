@@ -7,13 +7,17 @@ import pytest
 
 import paper
 import sweep
-from sweep.analyses.catalogue import family_of
-from sweep.language.methods import nesterov
+from support import family_of
+from sweep.language.methods.catalogue import nesterov
 from sweep.synthesis.boxes import DesignProblem
-from sweep.synthesis.designer import fault_of
+from sweep.synthesis.designers import LMIDesigner
 
 LOW, HIGH = {"kappa": 10.0, "h": 0.0, "beta": 0.0}, {"kappa": 10.0, "h": 2.0, "beta": 1.0}
 BRIEF = DesignProblem(family_of(nesterov, "fazlyab"), LOW, HIGH)
+
+
+def fault_of(problem, design):
+    return LMIDesigner(problem).fault_of(design)
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,7 @@
 import pytest
 from pytest import approx
 
-from sweep.synthesis.polynomials import ring_of
+from sweep.synthesis.conditions import ring_of
 from sweep.synthesis.sos import minimise
 
 x, y = ring_of(2).gens

@@ -7,11 +7,12 @@ import pytest
 from pytest import approx
 
 import sweep
-from sweep.analyses.catalogue import transfer_of
-from sweep.language.methods import METHODS
-from sweep.synthesis import deadlines, designer
+from support import transfer_of
+from sweep.language.methods.catalogue import METHODS
+from sweep.synthesis import deadlines
 from sweep.synthesis.boxes import TrueRateProblem
 from sweep.synthesis.true_rates import branching
+from sweep.synthesis.true_rates.designer import TrueRateDesigner
 
 BOX = {"kappa": 10, "h": (0, 4), "beta": (0, 1)}
 PROBLEM = TrueRateProblem(
@@ -55,7 +56,7 @@ def test_the_heavy_ball_beats_its_design_by_interpolation(heavy_ball):
     """A search made apart from this code found 0.71755, and 0.72633 by interpolation."""
     assert heavy_ball.rho == approx(0.71755, abs=1e-5)
     assert heavy_ball.gap <= 0.01
-    assert designer.fault_of(PROBLEM, heavy_ball) is None
+    assert TrueRateDesigner(PROBLEM).fault_of(heavy_ball) is None
 
 
 def raised(proof):
@@ -84,14 +85,14 @@ def raised(proof):
     ],
 )
 def test_a_forged_design_is_refused(forge, heavy_ball):
-    assert "does not prove" in designer.fault_of(PROBLEM, forge(heavy_ball))
+    assert "does not prove" in TrueRateDesigner(PROBLEM).fault_of(forge(heavy_ball))
 
 
 def test_a_proof_that_would_grow_too_large_ends_at_a_wider_gap(monkeypatch):
     monkeypatch.setattr(branching, "MOST_LEAVES", 60)
     design = best("heavy_ball", gap=1e-3, **BOX)
     assert 1e-3 < design.gap <= 0.1
-    assert designer.fault_of(PROBLEM, design) is None
+    assert TrueRateDesigner(PROBLEM).fault_of(design) is None
 
 
 def test_a_time_limit_leaves_a_sound_design(monkeypatch):

@@ -7,27 +7,35 @@ from itertools import chain, count
 
 import numpy as np
 
-from sweep.analyses.evidence import OURS, Line, Paragraph, Words, rounded
-from sweep.analyses.family import Floats
-from sweep.analyses.gram import Certificate, Instance
-from sweep.analyses.horizon.recipe import Recipe
+from sweep.analyses.horizon.step_table import StepTable
 from sweep.analyses.horizon.unrolling import Unrolled
-from sweep.language.blocks import indicators
-from sweep.language.expressions import Vector, basis_vector
-from sweep.language.scalars import symbol
+from sweep.analyses.paragraphs import (
+    OURS,
+    Line,
+    Paragraph,
+    Words,
+    conclusion,
+    remainder_shown,
+    rounded,
+)
+from sweep.language.algebra.blocks import indicators
+from sweep.language.algebra.expressions import Vector, basis_vector
+from sweep.language.algebra.scalars import symbol
+from sweep.proofs.family import Floats
+from sweep.proofs.gram_program import Certificate, Instance
 
 _MOST_SHOWN = 12  # rows of the remainder
 
 
 def paragraphs(unrolled: Unrolled, instance: Instance, certificate: Certificate) -> list[Paragraph]:
-    program, recipe = instance.program, unrolled.run.recipe
+    program, step_table = instance.program, unrolled.run.step_table
     groups: dict[tuple[str, str], list[tuple[str, float]]] = {}
     for fact, weight in zip(certificate.facts.tolist(), certificate.weights.tolist(), strict=True):
         template, place = unrolled.labels[fact]
         groups.setdefault((template.title, template.formula), []).append((place, weight))
     numbers, facts = count(1), []
     for (title, formula), uses in groups.items():
-        lines: list[Line] = [_typeset(formula, recipe)] if formula else []
+        lines: list[Line] = [_typeset(formula, step_table)] if formula else []
         lines += [(f"λ{next(numbers)} = ", weight, Words(f" for {at}")) for at, weight in uses]
         facts.append(Paragraph(("Fact (", Words(title), ")"), lines))
     shown: list[Line] = []
@@ -37,7 +45,11 @@ def paragraphs(unrolled: Unrolled, instance: Instance, certificate: Certificate)
         Paragraph(
             "A sample is a point with its gradient and its value, measured from the minimiser. "
             "Normalise the samples by this change of variables",
-            [_typeset(each.legend, recipe) for each in recipe.functions.values() if each.legend],
+            [
+                _typeset(each.legend, step_table)
+                for each in step_table.functions.values()
+                if each.legend
+            ],
         ),
         Paragraph(
             "A fact is a quantity that the assumptions keep from being negative. Of the "
@@ -51,10 +63,10 @@ def paragraphs(unrolled: Unrolled, instance: Instance, certificate: Certificate)
             "In the weighted sum the function values cancel, which leaves",
             [(Words("measure"), " + Σ λᵢ ", Words("fact"), " ≤ ", Words("bound"), " − sᵀ S s")],
         ),
-        Paragraph("The remainder has this matrix, to six digits", shown),
-        Paragraph(
-            "It has been checked, with every rounding error accounted for, that $S ⪰ 0$ and that "
-            "no inequality has a negative multiplier. So the measure is at most the bound."
+        remainder_shown(shown),
+        conclusion(
+            "that $S ⪰ 0$ and that no inequality has a negative multiplier",
+            "the measure is at most the bound",
         ),
     ]
 
@@ -82,17 +94,17 @@ def _basis(unrolled: Unrolled) -> list[Vector]:
     for sample in chain.from_iterable(run.samples.values()):
         known[sample.w.number] = f"{OURS}w[{sample.label.replace('[', ',').rstrip(']')}]"
     names = [known.get(row, f"{OURS}s{i}") for i, row in enumerate(run.basis, 1)]
-    blocks = indicators(len(run.recipe.indicators))
+    blocks = indicators(len(run.step_table.coefficients.indicators))
     return [basis_vector(name) * block for block in blocks for name in names]
 
 
-def _typeset(formula: str, recipe: Recipe) -> Line:
-    """A recipe has its formulas as text, since it travels to workers that have no sympy."""
+def _typeset(formula: str, step_table: StepTable) -> Line:
+    """A step table has its formulas as text, since it travels to workers that have no sympy."""
 
     def named(name: str) -> object:
-        if name in (*recipe.parameters, "m", "L"):
+        if name in (*step_table.coefficients.parameters, "m", "L"):
             return symbol(name)
-        return basis_vector(OURS * bool(re.fullmatch(r"[suvywφ](\[[ij]\])?", name)) + name)
+        return basis_vector((OURS if re.fullmatch(r"[suvywφ](\[[ij]\])?", name) else "") + name)
 
     pieces = re.split(r"([^\W\d²]\w*(?:\[\w\])?)", formula)
     return [named(piece) if i % 2 else piece for i, piece in enumerate(pieces)]

@@ -12,8 +12,8 @@ from hashlib import sha256
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.analyses.circuits import Circuit
-from sweep.analyses.family import Floats
+from sweep.proofs.circuits import Circuit
+from sweep.proofs.family import Floats
 
 PRIME = 2**130 - 5
 _ARBITRARY, _LARGEST = -(2**15), 1024

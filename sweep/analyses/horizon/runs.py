@@ -1,26 +1,26 @@
-"""N steps of a recipe: every vector in terms of earlier ones, and every sample of a function."""
+"""N steps of a method: every vector in terms of earlier ones, and every sample of a function."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
-from sweep.analyses.gram import ONE
 from sweep.analyses.horizon.fingerprints import PRIME, arbitrary
-from sweep.analyses.horizon.recipe import (
+from sweep.analyses.horizon.step_table import (
     GIVEN,
     ITERATE,
     NEW,
     PREVIOUS,
     START,
     Linear,
+    Measure,
     Oracle,
-    Reading,
-    Recipe,
+    StepTable,
     Template,
 )
 from sweep.errors import InputError
-from sweep.language.system import MINIMISER
+from sweep.language.tracing.system import MINIMISER
+from sweep.proofs.gram_program import ONE
 
 
 class Row(NamedTuple):
@@ -36,7 +36,7 @@ _MINIMISER = Row(-1, 0, 1)  # no basis has it: whatever depends on it is refused
 
 
 @dataclass(eq=False)
-class Sample:
+class SampleRows:
     label: str
     step: int
     y: Row
@@ -49,75 +49,91 @@ class Sample:
 
 
 @dataclass
-class Scope:
+class StepNames:
     """The names of one step."""
 
     step: int
     vectors: dict[str, Row]
-    samples: dict[str, Sample] = field(default_factory=dict)
+    samples: dict[str, SampleRows] = field(default_factory=dict)
     new: dict[str, Row] = field(default_factory=dict)  # by the name of its oracle
     is_whole: bool = False
 
-    def copy(self) -> "Scope":
-        return Scope(self.step, dict(self.vectors), dict(self.samples), dict(self.new))
+    def copy(self) -> "StepNames":
+        return StepNames(self.step, dict(self.vectors), dict(self.samples), dict(self.new))
 
 
-class Run:
-    def __init__(self, recipe: Recipe, N: int, residues: list[int], is_strict: bool) -> None:
+class IndexedRun:
+    def __init__(self, step_table: StepTable, N: int, residues: list[int], is_strict: bool) -> None:
         """If it `is_strict`, it refuses a method that depends on where the origin is."""
-        self._is_strict = is_strict and not recipe.has_maps  # whose basis may have the minimiser
-        self.recipe, self.N, self._residues = recipe, N, residues
+        self._is_strict = (
+            is_strict and not step_table.has_maps
+        )  # whose basis may have the minimiser
+        self.step_table, self.N, self._residues = step_table, N, residues
         self.rows: list[list[tuple[int, int]]] = []
         self.basis: list[int] = []
         self.guesses: list[list[tuple[int, int]]] = []
         self.times: list[float] = []  # for each basis vector, the last step whose noise it knows
         self.coincidences: list[tuple[int, int]] = []
         self.value_count = 0
-        self.optimum = Sample("*", -1, NOTHING, NOTHING, NOTHING, -1, False, True)
-        self.samples: dict[str, list[Sample]] = {name: [] for name in recipe.functions}
-        self.calls: list[tuple[str, Sample]] = []  # the method's own, in order
-        self._at = {(name, 0): self.optimum for name in recipe.functions}
+        self.optimum = SampleRows("*", -1, NOTHING, NOTHING, NOTHING, -1, False, True)
+        self.samples: dict[str, list[SampleRows]] = {name: [] for name in step_table.functions}
+        self.calls: list[tuple[str, SampleRows]] = []  # the method's own, in order
+        self._at = {(name, 0): self.optimum for name in step_table.functions}
 
         self.x0 = self.basis_vector(-1)
         self.fixed = {MINIMISER: _MINIMISER}
-        self.fixed |= {name: self.basis_vector(-1) for name in recipe.gradients}
-        self.opening = Scope(0, {START: self.x0, **self.fixed})
-        self._consult(recipe.at_rest, self.opening, -1, "at rest")
-        self._consult(recipe.opening, self.opening, -1, "at the start")
-        states = {name: self.vector(linear, self.opening) for name, linear in recipe.start}
-        self.scopes: list[Scope] = []
+        self.fixed |= {name: self.basis_vector(-1) for name in step_table.rest.gradients}
+        self.opening = StepNames(0, {START: self.x0, **self.fixed})
+        self._consult(step_table.rest.images, self.opening, -1, "at rest")
+        self._consult(step_table.start.opening, self.opening, -1, "at the start")
+        states = {
+            name: self.vector(linear, self.opening) for name, linear in step_table.start.states
+        }
+        self.scopes: list[StepNames] = []
         for step in range(N + 1):
-            self.scopes.append(scope := Scope(step, self.fixed | states))
+            self.scopes.append(scope := StepNames(step, self.fixed | states))
             if step < N:
-                self._consult(recipe.oracles, scope, step, f"in step {step}")
+                self._consult(step_table.oracles, scope, step, f"in step {step}")
                 scope.is_whole = True
-                states = {name: self.vector(linear, scope) for name, linear in recipe.updates}
+                states = {name: self.vector(linear, scope) for name, linear in step_table.updates}
 
-        first = N if recipe.aggregate == "last" else int(recipe.aggregate == "mean")
-        lag = int(recipe.measure.is_after_step)
-        first = max(first, lag, int(PREVIOUS in recipe.measure.uses))
-        self.measures = [self._read(recipe.measure, k - lag) for k in range(first, N + 1)]
+        first = (
+            N
+            if step_table.measures.aggregate == "last"
+            else int(step_table.measures.aggregate == "mean")
+        )
+        lag = int(step_table.measures.measure.is_after_step)
+        first = max(first, lag, int(PREVIOUS in step_table.measures.measure.uses))
+        self.measures = [
+            self._read(step_table.measures.measure, k - lag) for k in range(first, N + 1)
+        ]
         self.initial = self.floor = None
-        if recipe.initial:
-            self.initial = self._read(recipe.initial, int(PREVIOUS in recipe.initial.uses))
-        if recipe.floor:
-            self.floor = self._read(recipe.floor, N)
+        if step_table.measures.initial:
+            self.initial = self._read(
+                step_table.measures.initial, int(PREVIOUS in step_table.measures.initial.uses)
+            )
+        if step_table.measures.floor:
+            self.floor = self._read(step_table.measures.floor, N)
         if self._is_strict:
             self._refuse_positions()
 
     def _refuse_positions(self) -> None:
-        recipe = self.recipe
-        forms = [("the measure", recipe.measure.template, scope) for scope in self.measures]
-        if recipe.initial and self.initial:
-            forms.append(("initial", recipe.initial.template, self.initial))
+        step_table = self.step_table
+        forms = [
+            ("the measure", step_table.measures.measure.template, scope) for scope in self.measures
+        ]
+        if step_table.measures.initial and self.initial:
+            forms.append(("initial", step_table.measures.initial.template, self.initial))
         for scope in (each for each in self.scopes if each.is_whole):
-            entries = (entry for matrix in recipe.constraints for row in matrix for entry in row)
+            entries = (
+                entry for matrix in step_table.constraints for row in matrix for entry in row
+            )
             forms += [("a constraint", entry, scope) for entry in entries]
         for what, template, scope in forms:
             if self._holds_minimiser(template, scope):
                 raise _depends_on_origin(what)
 
-    def _holds_minimiser(self, template: Template, scope: Scope) -> bool:
+    def _holds_minimiser(self, template: Template, scope: StepNames) -> bool:
         change, minimiser = 0, arbitrary("minimiser")
         for c, *pair in template.products:
             a, b = (scope.vectors[str(name)] for name in pair)
@@ -128,7 +144,12 @@ class Run:
 
     def index(self, coefficient: int, step: int) -> int:
         """Into the table, [step, coefficient] flattened."""
-        return coefficient + step * len(self.recipe.varies) * self.recipe.varies[coefficient]
+        return (
+            coefficient
+            + step
+            * len(self.step_table.coefficients.varies)
+            * self.step_table.coefficients.varies[coefficient]
+        )
 
     def basis_vector(self, time: float = inf, guess: Iterable[tuple[int, int]] = ()) -> Row:
         self.basis.append(len(self.rows))
@@ -141,7 +162,9 @@ class Run:
         self.value_count += 1
         return self.value_count - 1
 
-    def vector(self, linear: Linear, scope: Scope, more: Mapping[str, Row] | None = None) -> Row:
+    def vector(
+        self, linear: Linear, scope: StepNames, more: Mapping[str, Row] | None = None
+    ) -> Row:
         known = scope.vectors if more is None else more
         terms = [(self.index(c, scope.step), known[name]) for c, name in linear]
         position = sum(self._residues[c] * row.position for c, row in terms) % PRIME
@@ -154,10 +177,10 @@ class Run:
         fingerprint = sum(self._residues[c] * row.fingerprint for c, row in terms) % PRIME
         return Row(len(self.rows) - 1, fingerprint, position)
 
-    def _read(self, reading: Reading, step: int) -> Scope:
+    def _read(self, reading: Measure, step: int) -> StepNames:
         scope = self.scopes[step]
         is_random = any(not oracle.function for oracle in reading.needs)
-        time, where = step - (not is_random), f"after {step} step{'s' * (step != 1)}"
+        time, where = step - (not is_random), f"after {step} step{'s' if step != 1 else ''}"
         lacking = [each for each in reading.needs if each.name not in scope.new]
         self._consult(lacking, scope, time, where, is_call=False)
         scope.is_whole |= is_random
@@ -167,14 +190,21 @@ class Run:
             scope.samples |= self.opening.samples
         for name, at in ((ITERATE, step), (PREVIOUS, step - 1)):
             if name in reading.uses:
-                scope.vectors[name] = self._read(self.recipe.iterate, at).vectors[ITERATE]
+                scope.vectors[name] = self._read(self.step_table.measures.iterate, at).vectors[
+                    ITERATE
+                ]
         self._consult(reading.oracles, scope, time, where, is_call=False)
         for name, linear in reading.definitions:
             scope.vectors[name] = self.vector(linear, scope)
         return scope
 
     def _consult(
-        self, oracles: Iterable[Oracle], scope: Scope, time: int, where: str, is_call: bool = True
+        self,
+        oracles: Iterable[Oracle],
+        scope: StepNames,
+        time: int,
+        where: str,
+        is_call: bool = True,
     ) -> None:
         for oracle in oracles:
             given = self.vector(oracle.argument, scope)
@@ -197,41 +227,41 @@ class Run:
                 scope.vectors[name] = row
             scope.new[oracle.name] = sample.y if oracle.kind == "inverse" else sample.w
 
-    def _image(self, oracle: Oracle, given: Row, scope: Scope) -> Sample:
+    def _image(self, oracle: Oracle, given: Row, scope: StepNames) -> SampleRows:
         ((name, linear),) = oracle.results
         w = scope.new[oracle.name] = self.vector(linear, scope)
-        sample = Sample(f"{name}[{scope.step}]", scope.step, given, w, w, -1, False, True)
+        sample = SampleRows(f"{name}[{scope.step}]", scope.step, given, w, w, -1, False, True)
         self.samples[oracle.function].append(sample)
         self._at.setdefault((oracle.function, given.fingerprint), sample)
         scope.samples[oracle.name] = sample
         return sample
 
-    def _note_echo(self, oracle: Oracle, sample: Sample, scope: Scope) -> None:
+    def _note_echo(self, oracle: Oracle, sample: SampleRows, scope: StepNames) -> None:
         if oracle.echo_of and (source := scope.samples[oracle.echo_of]) is not self.optimum:
             source.echo = sample.u
 
-    def _answer(self, oracle: Oracle, given: Row, scope: Scope, time: int) -> Row:
+    def _answer(self, oracle: Oracle, given: Row, scope: StepNames, time: int) -> Row:
         guess = []
         if oracle.guess is not None and given.number >= 0:
             guess.append((self.index(oracle.guess, scope.step), given.number))
         new = self.basis_vector(time, guess)
-        for name, share in self.recipe.free_vectors:
-            if name == oracle.name and self.recipe.is_relative:
+        for name, share in self.step_table.start.free_vectors:
+            if name == oracle.name and self.step_table.is_relative:
                 new = self._sum(new, share, self.x0, scope)
         earlier = self.samples.get(oracle.function)
-        if self.recipe.is_relative and earlier and oracle.guess is not None:
+        if self.step_table.is_relative and earlier and oracle.guess is not None:
             new = self._sum(new, ONE, earlier[-1].w, scope)
         known = {**self.fixed, GIVEN: given, NEW: new}
         for name, linear in oracle.results:
             scope.vectors[name] = known[name] = self.vector(linear, scope, known)
         return new
 
-    def _sum(self, row: Row, coefficient: int, other: Row, scope: Scope) -> Row:
+    def _sum(self, row: Row, coefficient: int, other: Row, scope: StepNames) -> Row:
         return self.vector(((ONE, NEW), (coefficient, GIVEN)), scope, {NEW: row, GIVEN: other})
 
-    def _sample(self, oracle: Oracle, given: Row, scope: Scope, time: int) -> Sample:
+    def _sample(self, oracle: Oracle, given: Row, scope: StepNames, time: int) -> SampleRows:
         """An earlier sample, if the oracle must give the same answer again. Otherwise a new one."""
-        name, function = oracle.function, self.recipe.functions[oracle.function]
+        name, function = oracle.function, self.step_table.functions[oracle.function]
         if oracle.may_repeat and (same := self._at.get((name, given.fingerprint))):
             self._coincide(same.y, given)
             return same
@@ -242,7 +272,7 @@ class Run:
             self._coincide(same.y, y)
         value = same.value if same else self.new_value() if function.value else -1
         label = f"{oracle.results[0][0]}[{scope.step}]"
-        sample = Sample(label, scope.step, y, u, w, value, False, False)
+        sample = SampleRows(label, scope.step, y, u, w, value, False, False)
         self.samples[name].append(sample)
         self._at.setdefault((name, y.fingerprint), sample)
         return sample

@@ -1,4 +1,4 @@
-"""The recipe of a goal: the one place where the horizon's theorem is stated.
+"""The step table of a goal: the one place where the horizon's theorem is stated.
 
 A step acts on the vectors themselves, and nothing is assumed of where it rests. Each state is
 written as its value at rest plus a deviation, which is only a change of variables. For a method
@@ -11,46 +11,57 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from sympy import cancel
 
-from sweep.analyses.horizon import readings
-from sweep.analyses.horizon.coefficients import Coefficients
-from sweep.analyses.horizon.functions import UNIT, function_of
-from sweep.analyses.horizon.recipe import (
+from sweep.analyses.horizon import measures
+from sweep.analyses.horizon.step_table import (
     GIVEN,
     ITERATE,
     NEW,
     PREVIOUS,
     START,
+    Constraints,
+    FunctionFacts,
     Linear,
+    Measure,
+    Measures,
     Oracle,
-    Reading,
-    Recipe,
+    Rest,
+    Start,
+    StepTable,
+    Template,
 )
+from sweep.analyses.horizon.templates import UNIT, CoefficientTable, function_of
 from sweep.errors import InputError
 from sweep.facts import noises
+from sweep.facts.class_facts import gain_of, gradient_of, height_of, sample_of
 from sweep.facts.repeats import may_repeat
-from sweep.facts.samples import gain_of, gradient_of, height_of, sample_of
-from sweep.language.blocks import indicators
-from sweep.language.expressions import Form, Vector, basis_vector
-from sweep.language.fixed_points import optimal_gradients, solution_of
+from sweep.language.algebra.expressions import Constraint, Form, Vector, basis_vector
+from sweep.language.algebra.relations import letter_of
+from sweep.language.algebra.scalars import Scalar, exact
 from sweep.language.goals import Goal
-from sweep.language.inputs import AdditiveNoise, Call, Disturbance, Input, ProxThrough
-from sweep.language.relations import letter_of
-from sweep.language.scalars import Scalar, exact
-from sweep.language.system import MINIMISER
+from sweep.language.oracles.inputs import (
+    Call,
+    Disturbance,
+    Input,
+    disturbances_in,
+)
+from sweep.language.tracing.fixed_points import optimal_gradients, solution_of
+from sweep.language.tracing.system import MINIMISER
 
 _ZERO = Vector({})
 
 
-def recipe_of(goal: Goal, scheduled: Collection[str] = (), *, tilted: bool = False) -> Recipe:
+def step_table_of(
+    goal: Goal, scheduled: Collection[str] = (), *, tilted: bool = False
+) -> StepTable:
     """A `tilted` one keeps the gradients at the minimiser even where they cancel. Its bound is the
     same, but only its worst case shows that the values of an indicator vanish."""
-    return _Statement(goal, scheduled).recipe(tilted)
+    return _Statement(goal, scheduled).table(tilted)
 
 
 class _Statement:
     def __init__(self, goal: Goal, scheduled: Collection[str]) -> None:
         self.goal, self.system = goal, goal.system
-        self.book = Coefficients(goal.system, scheduled)
+        self.book = CoefficientTable(goal.system, scheduled)
         self.gradients: Mapping[str, Vector] = optimal_gradients(goal.system)
         self._origin = {
             name: basis_vector(name) for g in self.gradients.values() for name in g.coefficients
@@ -66,11 +77,11 @@ class _Statement:
             self._origin |= {word: basis_vector(word) for word in words}
         self._echoed: dict[str, str] = {}  # by the name of an echo, the oracle that it is of
 
-        # Each name of the method, and its deviation from rest, in the names of the recipe.
+        # Each name of the method, and its deviation from rest, in the names of the step_table.
         (x0,) = goal.start.states
         points = {x0: basis_vector(START), **{k: basis_vector(k) for k in (ITERATE, PREVIOUS)}}
         self.absolute = self._origin | {name: each + minimiser for name, each in points.items()}
-        self.deviation = points | {readings.SQUARED: basis_vector(readings.SQUARED)}
+        self.deviation = points | {measures.SQUARED: basis_vector(measures.SQUARED)}
         self.heights: dict[str, Form] = {}
         self._offsets = {}
         for name in self.system.states:
@@ -87,126 +98,97 @@ class _Statement:
             p for p in parts if not any(map(self.book.varies, p.coefficients.values()))
         )
 
-    def recipe(self, tilted: bool) -> Recipe:
-        goal, system, book = self.goal, self.system, self.book
+    def table(self, tilted: bool) -> StepTable:
+        system, book = self.system, self.book
+        start, oracles = self._start(), tuple(self._step())
+        updates = self._states(each.at(self.absolute) for each in system.updates)
+        constraints, taken = (
+            tuple(map(self._constraint, system.constraints)),
+            self._measures(oracles),
+        )
+        seen = _names_read(start, oracles, updates, constraints, taken)
+        if not system.relations:
+            seen.discard(MINIMISER)
+        bounded = (
+            k.sample_bounds or k.optimal_gradient is not None for k in system.classes.values()
+        )
+        is_tilted = tilted or any(bounded) or not seen.isdisjoint(self._origin)
+        free = {name for g in self.gradients.values() for name in g.coefficients}
+        functions = self._functions(is_tilted or not free)
+        rest = self._rest((free if is_tilted else set()) | seen.intersection(self._origin))
+        is_whole = any(not each.function for each in taken.measure.needs)
+        last = (
+            () if taken.measure.is_after_step else (taken.measure, constraints if is_whole else ())
+        )
+        coefficients = book.finished(late=book.scheduled_for([last, taken.floor, taken.iterate]))
+        return StepTable(
+            coefficients,
+            functions,
+            rest,
+            start,
+            oracles,
+            updates,
+            constraints,
+            taken,
+            system.has_matrices,
+        )
+
+    def _start(self) -> Start:
+        goal = self.goal
         opening = [self.oracle(each) for each in goal.start.inputs]
-        start = self._states(each.at(self.absolute) for each in goal.start.updates)
+        states = self._states(each.at(self.absolute) for each in goal.start.updates)
         for name in goal.starting_sets:
             inside = Call(f"x0 in {name}", f"normal of {name}", name, goal.x0, None)
             opening.append(self.oracle(inside, "member"))
-        oracles = tuple(self._step())
-        updates = self._states(each.at(self.absolute) for each in system.updates)
-        constraints = tuple(
-            tuple(
-                tuple(
-                    book.template(
-                        self.form(form),
-                        "a constraint",
-                        each.equality or len(each.matrix) > 1,
-                        form if len(each.matrix) == 1 else None,
-                    )
-                    for form in row[: i + 1]
-                )
-                for i, row in enumerate(each.matrix)
-            )
-            for each in system.constraints
+        free = disturbances_in(goal.start.inputs)
+        shares = tuple((name, self.book.index(_share(goal.rest[name]))) for name in free)
+        return Start(tuple(opening), states, shares)
+
+    def _constraint(self, constraint: Constraint) -> tuple[tuple[Template, ...], ...]:
+        is_matrix = len(constraint.matrix) > 1
+
+        def entry(form: Form) -> Template:
+            is_equality, shown = constraint.equality or is_matrix, None if is_matrix else form
+            return self.book.template(self.form(form), "a constraint", is_equality, shown)
+
+        return tuple(tuple(map(entry, row[: i + 1])) for i, row in enumerate(constraint.matrix))
+
+    def _measures(self, step: Sequence[Oracle]) -> Measures:
+        goal, condition, gap = self.goal, measures.initial(self.goal), measures.floor(self.system)
+        return Measures(
+            self.reading(step, measures.iterate(self.system), ""),
+            self.reading(step, measures.measure(goal), "the measure, as the value that is bounded"),
+            self.reading(step, condition, "the initial condition") if condition else None,
+            self.reading(step, gap, "the function gap is not negative") if gap else None,
+            goal.aggregate,
         )
 
-        iterate = self.reading(oracles, readings.iterate(system), "")
-        measure = self.reading(
-            oracles, readings.measure(goal), "the measure, as the value that is bounded"
-        )
-        initial = floor = None
-        if condition := readings.initial(goal):
-            initial = self.reading(oracles, condition, "the initial condition")
-        if gap := readings.floor(system):
-            floor = self.reading(oracles, gap, "the function gap is not negative")
-
-        bounded = [
-            kind.sample_bounds or kind.optimal_gradient is not None
-            for kind in system.classes.values()
-        ]
-        linears = [
-            *(linear for _, linear in (*start, *updates)),
-            *readings.linears(*opening, *oracles),
-        ]
-        seen = {name for linear in linears for _, name in linear}
-        seen |= {name for each in (measure, initial, floor) if each for name in each.uses}
-        seen |= {
-            name
-            for each in oracles
-            if each.limit
-            for term in each.limit.products
-            for name in term[1:]
-        }
-        seen |= {
-            n
-            for matrix in constraints
-            for row in matrix
-            for t in row
-            for term in t.products
-            for n in term[1:]
-        }
-        if not seen.isdisjoint((ITERATE, PREVIOUS)):
-            seen |= iterate.uses
-        if not system.relations:
-            seen.discard(MINIMISER)
-        is_tilted = tilted or any(bounded) or not seen.isdisjoint(self._origin)
-        gradients = {name for g in self.gradients.values() for name in g.coefficients}
+    def _functions(self, with_gradients: bool) -> dict[str, FunctionFacts]:
         functions = {
             name: function_of(
-                book, system, name, self.gradients[name] if is_tilted or not gradients else None
+                self.book, self.system, name, self.gradients[name] if with_gradients else None
             )
-            for name in system.classes
+            for name in self.system.classes
         }
-        functions |= {
-            each.adjoint: each._replace(linearity=None, givens=(), adjoint="", legend="")
-            for each in functions.values()
-            if each.adjoint
-        }
-        gradients = (gradients if is_tilted else set()) | seen.intersection(self._origin)
-        at_rest = tuple(self._images_at_rest(gradients)) if system.relations else ()
-        if changing := book.scheduled_for(functions):
+        if changing := self.book.scheduled_for(functions):
             raise InputError(
                 f"{changing[0]} is a constant of a class, so it cannot follow a schedule. "
                 "Move it to [axes]."
             )
-        is_whole = any(not each.function for each in measure.needs)
-        at_last = () if measure.is_after_step else (measure, constraints if is_whole else ())
-        late = book.scheduled_for([at_last, floor, iterate])
-        free = (each.name for each in goal.start.inputs if isinstance(each, Disturbance))
-        free_vectors = tuple((name, book.index(_share(goal.rest[name]))) for name in free)
+        return functions | {
+            each.adjoint: each._replace(linearity=None, givens=(), adjoint="", legend="")
+            for each in functions.values()
+            if each.adjoint
+        }
+
+    def _rest(self, gradients: Collection[str]) -> Rest:
+        images = tuple(self._images_at_rest(gradients)) if self.system.relations else ()
         offsets = tuple((name, self.linear(each)) for name, each in self._offsets.items())
-        blocks = tuple(map(book.index, indicators(system.blocks)))
-        return Recipe(
-            parameters=system.parameters,
-            scheduled=book.scheduled,
-            late=late,
-            coefficients=book.circuit(),
-            varies=book.variations(),
-            gradients=tuple(sorted(gradients)),
-            functions=functions,
-            opening=tuple(opening),
-            start=start,
-            offsets=offsets,
-            free_vectors=free_vectors,
-            oracles=oracles,
-            updates=updates,
-            constraints=constraints,
-            iterate=iterate,
-            measure=measure,
-            initial=initial,
-            floor=floor,
-            aggregate=goal.aggregate,
-            indicators=blocks,
-            by_block=book.in_blocks(),
-            at_rest=at_rest,
-            has_maps=system.has_matrices,
-        )
+        return Rest(tuple(sorted(gradients)), images, offsets)
 
     def _step(self) -> Iterator[Oracle]:
         """A subproblem's condition of optimality gives a sample of the adjoint."""
-        solved = {e.gradient: e for e in self.system.inputs if isinstance(e, ProxThrough)}
+        solved = {e.gradient: e for e in self.system.proxes_through}
         for each in self.system.inputs:
             yield self.oracle(each)
             if isinstance(each, Call) and (subproblem := solved.get(each.gradient)):
@@ -258,7 +240,7 @@ class _Statement:
         self.absolute[name] = basis_vector(name) + self.goal.rest[name].at(self._origin)
         if isinstance(each, Disturbance):
             return Oracle("disturbance", name, (), ((name, self.linear(new)),))
-        of = None if isinstance(each, AdditiveNoise) else self.absolute[each.of]
+        of = each.vectors[0].at(self.absolute) if each.vectors else None
         size, unit = noises.size_of(each), f"{name} scaled"
         limit = noises.room_of(basis_vector(unit), of)
         apart = noises.unaffected(self.system, each) if each in self.system.inputs else ()
@@ -328,7 +310,7 @@ class _Statement:
             may_repeat=call.step is None and may_repeat(self.system, call, role is not None),
         )
 
-    def reading(self, step: Sequence[Oracle], written: readings.Written, text: str) -> Reading:
+    def reading(self, step: Sequence[Oracle], written: measures.Written, text: str) -> Measure:
         oracles = tuple(self.oracle(call, "reading") for call in written.calls)
         definitions = tuple(
             (name, self.linear(v.at(self.absolute))) for name, v in written.vectors.items()
@@ -339,7 +321,7 @@ class _Statement:
         }
         uses |= {
             name
-            for linear in (*readings.linears(*oracles), *(d for _, d in definitions))
+            for linear in (*measures.linears(*oracles), *(d for _, d in definitions))
             for _, name in linear
         }
         needs: list[Oracle] = []
@@ -351,7 +333,7 @@ class _Statement:
             needs = list(step)
         needed = {each.name for each in needs}
         needs = [each for each in step if needed & {each.name, each.echo_of}]
-        return Reading(
+        return Measure(
             tuple(needs),
             oracles,
             definitions,
@@ -359,6 +341,23 @@ class _Statement:
             frozenset(uses - {n for n, _ in definitions}),
             written.is_after_step,
         )
+
+
+def _names_read(
+    start: Start,
+    oracles: Sequence[Oracle],
+    updates: Sequence[tuple[str, Linear]],
+    constraints: Constraints,
+    taken: Measures,
+) -> set[str]:
+    linears = [linear for _, linear in (*start.states, *updates)]
+    linears += measures.linears(*start.opening, *oracles)
+    templates = [each.limit for each in oracles if each.limit]
+    templates += (entry for matrix in constraints for row in matrix for entry in row)
+    seen = {name for linear in linears for _, name in linear}
+    seen |= {name for each in templates for term in each.products for name in term[1:]}
+    seen = seen.union(*(each.uses for each in (taken.measure, taken.initial, taken.floor) if each))
+    return seen if seen.isdisjoint((ITERATE, PREVIOUS)) else seen | taken.iterate.uses
 
 
 def _share(rest: Vector) -> Scalar:

@@ -1,15 +1,61 @@
-"""The Gram program of a run. The order of its facts is part of the format of a certificate."""
+"""The Gram program of a run. The order of its facts is part of the store's format."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from itertools import combinations, combinations_with_replacement
 
 import numpy as np
 
-from sweep.analyses.gram import MINUS_ONE, ONE, ZERO, GramProgram, Sums
-from sweep.analyses.horizon.blocks import in_blocks
-from sweep.analyses.horizon.recipe import SLOTS, Function, Template
-from sweep.analyses.horizon.runs import NOTHING, Row, Run, Sample, Scope
-from sweep.language.linearity import Linearity, Role
+from sweep.analyses.horizon.runs import NOTHING, IndexedRun, Row, SampleRows, StepNames
+from sweep.analyses.horizon.step_table import SLOTS, FunctionFacts, Template
+from sweep.language.classes.linearity import Linearity, Role
+from sweep.proofs.gram_program import MINUS_ONE, ONE, ZERO, GramProgram, Indices, Sums
+
+
+def in_blocks(program: GramProgram, run: IndexedRun) -> GramProgram:
+    """The parts in the first block keep their numbers, and those in the others follow in order."""
+    step_table, count = run.step_table, len(run.rows)
+    if len(blocks := range(len(step_table.coefficients.indicators))) == 1:
+        return program
+    steps = range(run.N + 1 if step_table.coefficients.scheduled else 1)
+    places = [
+        [run.index(c, step) for c in own]
+        for step in steps
+        for own in step_table.coefficients.by_block
+    ]
+    tables: Indices = np.array(places, dtype=np.int64).T  # [block, coefficient]
+
+    def copies(sums: Sums, offset: int) -> list[list[list[tuple[int, ...]]]]:
+        listed = [list(sums.terms(i)) for i in range(len(sums.start) - 1)]
+        return [
+            [
+                [(tables[b, c], i + b * offset, j + b * offset) for c, i, j in terms]
+                for terms in listed
+            ]
+            for b in blocks
+        ]
+
+    def one_after_another(sums: Sums) -> Sums:
+        return Sums.of([terms for block in copies(sums, count) for terms in block])
+
+    def numbered(vectors: Indices) -> Indices:
+        return np.concatenate([vectors + b * count for b in blocks])
+
+    facts = zip(*copies(program.products, len(program.used)), strict=True)
+    return replace(
+        program,
+        vectors=one_after_another(program.vectors),
+        basis=numbered(program.basis),
+        used=numbered(program.used),
+        products=Sums.of([[t for part in parts for t in part if t[0] != ZERO] for parts in facts]),
+        guesses=one_after_another(program.guesses),
+        coincidences=tuple(
+            (i + b * count * (i >= 0), j + b * count * (j >= 0))
+            for b in blocks
+            for i, j in program.coincidences
+        ),
+    )
+
 
 _NO_TERMS = Template((), (), ZERO, True, "")
 
@@ -17,26 +63,30 @@ _NO_TERMS = Template((), (), ZERO, True, "")
 class Unrolled:
     """A run's program, and for each fact its inequality and where that is applied."""
 
-    def __init__(self, run: Run) -> None:
-        self.run, recipe = run, run.recipe
+    def __init__(self, run: IndexedRun) -> None:
+        self.run, step_table = run, run.step_table
         self.labels: list[tuple[Template, str]] = []
         self._products: list[list[tuple[int, int, int]]] = []
         self._values: list[list[tuple[int, int]]] = []
         self._flags: list[tuple[int, bool, bool]] = []
 
         objective = [
-            run.new_value() for _ in run.measures[: None if recipe.aggregate == "mean" else 1]
+            run.new_value()
+            for _ in run.measures[: None if step_table.measures.aggregate == "mean" else 1]
         ]
         for i, scope in enumerate(run.measures):
-            self._state(recipe.measure.template, scope)
+            self._state(step_table.measures.measure.template, scope)
             self._values[-1].append((MINUS_ONE, objective[i % len(objective)]))
-        for reading, at in ((recipe.initial, run.initial), (recipe.floor, run.floor)):
+        for reading, at in (
+            (step_table.measures.initial, run.initial),
+            (step_table.measures.floor, run.floor),
+        ):
             if reading and at:
                 self._state(reading.template, at)
-        for function in recipe.functions.values():
+        for function in step_table.functions.values():
             for template in function.givens:
                 self._state(template, run.opening)
-        for name, function in recipe.functions.items():
+        for name, function in step_table.functions.items():
             self._interpolate(function, run.samples[name])
             if function.linearity:
                 adjoint = run.samples.get(function.adjoint, [])
@@ -47,7 +97,7 @@ class Unrolled:
                 self._draw(scope)
         self.program = in_blocks(self._program(objective), run)
 
-    def _state(self, template: Template, scope: Scope) -> None:
+    def _state(self, template: Template, scope: StepNames) -> None:
         values = {name: sample.value for name, sample in scope.samples.items()}
         self._add(template, scope.step, scope.vectors, values, f"k = {scope.step}")
 
@@ -74,7 +124,7 @@ class Unrolled:
         self._flags.append((index(template.constant, step), template.is_equality, is_likely))
         self.labels.append((template, place))
 
-    def _about(self, templates: Iterable[Template], is_likely: bool, *samples: Sample) -> None:
+    def _about(self, templates: Iterable[Template], is_likely: bool, *samples: SampleRows) -> None:
         vectors, values = dict(self.run.fixed), {}
         for (y, w, phi, echo), sample in zip(SLOTS, samples, strict=False):
             vectors[echo] = sample.echo or NOTHING
@@ -85,7 +135,7 @@ class Unrolled:
         for template in templates:
             self._add(template, 0, vectors, values, place, is_likely)
 
-    def _interpolate(self, function: Function, samples: list[Sample]) -> None:
+    def _interpolate(self, function: FunctionFacts, samples: list[SampleRows]) -> None:
         for sample in samples:
             self._about(function.singles, True, sample)
             self._about(function.members if sample.is_member else (), True, sample)
@@ -99,7 +149,9 @@ class Unrolled:
             self._about(function.pairs if function.is_ordered else (), is_near, i, j)
             self._about(function.spans if i.is_member and j.is_member else (), is_near, j, i)
 
-    def _relate(self, facts: Linearity[Template], own: list[Sample], adjoint: list[Sample]) -> None:
+    def _relate(
+        self, facts: Linearity[Template], own: list[SampleRows], adjoint: list[SampleRows]
+    ) -> None:
         samples = [*own, *adjoint]
         roles = [Role(i >= len(own), each.echo is not None) for i, each in enumerate(samples)]
         for i, j in facts.equations(roles):
@@ -110,8 +162,8 @@ class Unrolled:
                 self._about([entry], True, samples[i], samples[j])
                 self._products[-1].append((MINUS_ONE, factors[i], factors[j]))
 
-    def _constrain(self, scope: Scope) -> None:
-        for matrix in self.run.recipe.constraints:
+    def _constrain(self, scope: StepNames) -> None:
+        for matrix in self.run.step_table.constraints:
             # A matrix is semidefinite if it is the Gram matrix of some further vectors.
             factors = [self.run.basis_vector().number for _ in matrix] if len(matrix) > 1 else []
             for i, row in enumerate(matrix):
@@ -119,12 +171,12 @@ class Unrolled:
                     self._state(template, scope)
                     self._products[-1] += [(MINUS_ONE, factors[i], factors[j])] if factors else []
 
-    def _draw(self, scope: Scope) -> None:
+    def _draw(self, scope: StepNames) -> None:
         """On average, a noise is orthogonal to all that does not depend on it."""
         run = self.run
         past = [row for row, time in zip(run.basis, run.times, strict=True) if time < scope.step]
-        states = [(name, scope.vectors[name].number) for name, _ in run.recipe.updates]
-        for oracle in run.recipe.oracles:
+        states = [(name, scope.vectors[name].number) for name, _ in run.step_table.updates]
+        for oracle in run.step_table.oracles:
             if oracle.limit is None:
                 continue
             self._state(oracle.limit, scope)
@@ -135,8 +187,8 @@ class Unrolled:
                 place = (
                     f"k = {scope.step}, {near.get(row) or f'basis vector {run.basis.index(row)}'}"
                 )
-                for i, block in enumerate(run.recipe.indicators, 1):
-                    where = place + f", block {i}" * (block != ONE)
+                for i, block in enumerate(run.step_table.coefficients.indicators, 1):
+                    where = place + (f", block {i}" if block != ONE else "")
                     self._add(_NO_TERMS._replace(title=text), 0, {}, {}, where, row in near)
                     self._products[-1].append((block, scope.new[oracle.name].number, row))
 

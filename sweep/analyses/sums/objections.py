@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from sweep.analyses import linear_rates
-from sweep.analyses.sums.readings import has_constant, own_step_of
-from sweep.language.expressions import Form
+from sweep.analyses import rate_objections
+from sweep.analyses.sums.deviations import has_constant, own_step_of
+from sweep.language.algebra.expressions import Form
 from sweep.language.goals import Goal
 
 _HORIZON = 'For a bound after N steps, use the analysis "horizon"'
@@ -55,6 +55,6 @@ def _to_both(goal: Goal, analysis: str, *, is_lipschitz: bool) -> str | None:
                 f"the answer of {call.function} need not settle near the minimiser, so {analysis} "
                 f"does not apply. {_HORIZON}",
             )
-    if found := linear_rates.unrest(replace(system, measure=Form({})).without_additive_noise()):
+    if found := rate_objections.unrest(replace(system, measure=Form({})).without_additive_noise()):
         return f'{found}. That rules out "{analysis}" too, though not "horizon"'
     return None

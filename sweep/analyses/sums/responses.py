@@ -1,24 +1,24 @@
-"""A sum's own value on quadratics, as circuits. `analyses.quadratics` evaluates them."""
+"""A sum's own value on quadratics, as circuits. `proofs.quadratics` evaluates them."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from sympy import Symbol
 
-from sweep.analyses.family import Response
-from sweep.analyses.sums import readings
-from sweep.analyses.symbolic import Workbook
+from sweep.analyses.sums import deviations
+from sweep.analyses.workbook import Workbook
 from sweep.facts.inequalities import stamp
 from sweep.facts.repeats import Shortened
-from sweep.facts.runs import Run
-from sweep.language.expressions import Form, Vector, basis_vector, square
+from sweep.facts.runs import SymbolicRun
+from sweep.language.algebra.expressions import Form, Vector, basis_vector, square
+from sweep.language.algebra.scalars import Scalar
 from sweep.language.goals import Goal
-from sweep.language.inputs import AdditiveNoise, Call, Input
-from sweep.language.scalars import Scalar
-from sweep.language.system import System
+from sweep.language.oracles.inputs import AdditiveNoise, Call, Input, with_slope
+from sweep.language.tracing.system import System
+from sweep.proofs.family import Response
 
 
-class _LinearRun(Run):
+class _LinearRun(SymbolicRun):
     """Each function is a quadratic, and every noise and disturbance is zero unless additive."""
 
     def __init__(
@@ -30,8 +30,7 @@ class _LinearRun(Run):
 
     def _taken(self, each: Input, given: Vector, step: int) -> Any:
         if isinstance(each, Call):
-            y = given / (1 + (each.step or 0) * self._slopes[each.function])
-            return y, y * self._slopes[each.function]
+            return each.on_quadratic(with_slope(self._slopes[each.function]), given)
         return self.channel(each, step) * int(isinstance(each, AdditiveNoise))
 
     def value(self, call: Call, step: int) -> Form:
@@ -52,7 +51,7 @@ def response_of(
     run = _LinearRun(system, book, slopes, None)
     states = [stamp(name, 0) for name in system.states]
     updated = [run.known[1][name] for name in system.states]
-    measure = run.measure(goal.measure, 1 if start is None else readings.first_step(goal))
+    measure = run.measure(goal.measure, 1 if start is None else deviations.first_step(goal))
     if start is None:
         sources, fed, divisor = [stamp(n.name, 0) for n in system.additive_noises], updated, 1
         drawn = [stamp(n.name, step) for n in system.additive_noises for step in (0, 1)]
@@ -60,7 +59,7 @@ def response_of(
     else:
         first = _LinearRun(system, book, slopes, start)
         sources, fed = [stamp(start.states[0], 0)], [first.known[0][k] for k in system.states]
-        direct, divisor = 0, _trace(readings.initial_on(first, goal), sources)
+        direct, divisor = 0, _trace(deviations.initial_on(first, goal), sources)
 
     def covariance(u: Vector, v: Vector) -> Scalar:
         return sum(a * b for a, b in zip(u.row(sources), v.row(sources), strict=True))

@@ -1,7 +1,7 @@
 """Ways in which one solution of a problem may differ from another.
 
 A method rests at each, so an LMI of `theorems` is singular in such a direction. These are only
-candidates: `analyses.faces` uses those that prove to be so.
+candidates: `analyses.lmi.faces` uses those that prove to be so.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,21 +11,21 @@ from math import prod
 from sympy import Matrix as SymbolicMatrix
 from sympy import cancel
 
-from sweep.analyses.symbolic import Workbook
-from sweep.facts.runs import UNIT, Run
-from sweep.facts.samples import gain_of
-from sweep.language import map_problems
-from sweep.language.blocks import by_block
-from sweep.language.expressions import Constraint, Form, Matrix, Vector, basis_vector
-from sweep.language.fixed_points import optimal_gradient, solution_of
+from sweep.analyses.workbook import Workbook
+from sweep.facts.class_facts import gain_of
+from sweep.facts.runs import UNIT, SymbolicRun
+from sweep.language.algebra.blocks import by_block
+from sweep.language.algebra.expressions import Constraint, Form, Matrix, Vector, basis_vector
+from sweep.language.algebra.relations import parts_of
+from sweep.language.algebra.scalars import Scalar, exact
 from sweep.language.goals import Goal
-from sweep.language.inputs import Call, Input
-from sweep.language.relations import parts_of
-from sweep.language.scalars import Scalar, exact
-from sweep.language.system import MINIMISER, System
+from sweep.language.oracles.inputs import Call, Input
+from sweep.language.tracing import map_problems
+from sweep.language.tracing.fixed_points import optimal_gradient, solution_of
+from sweep.language.tracing.system import MINIMISER, System
 
 
-def other_solutions(goal: Goal, run: Run, last: int) -> Matrix:
+def other_solutions(goal: Goal, run: SymbolicRun, last: int) -> Matrix:
     """The method at rest at each, on the basis of the run."""
     system, rest = run.system, goal.rest
     found = []
@@ -93,8 +93,8 @@ def _with_maps(goal: Goal) -> Iterator[tuple[dict[str, Scalar], dict[str, int]]]
     zeros = [basis_vector(word) - value for word, value in map_problems.equations_of(system)]
     for name, kind in system.terms.items():
         point, gradient = map(relations.value, solution_of(name))
-        zeros += [point] * (kind.shift != 0)
-        zeros += [gradient] * (name not in _with_many_gradients(system))
+        zeros += [point] if kind.shift != 0 else []
+        zeros += [gradient] if name not in _with_many_gradients(system) else []
     words = sorted({word for each in (*goal.rest.values(), *zeros) for word in each.coefficients})
     unknowns = sorted({parts_of(word)[1] for word in words})
     maps = {name: kind for name, kind in system.classes.items() if kind.is_matrix}

@@ -1,4 +1,4 @@
-"""The two LMIs that bound a sum of the measure, with V ≥ 0 as in `analyses.interpolation`.
+"""The two LMIs that bound a sum of the measure, with V ≥ 0 as in `analyses.lyapunov.interpolation`.
 
     sublinear      V − V⁺ ≥ a·measure,      and V ≤ s·initial at the start
     noise_floor    V − V⁺ ≥ a·measure − s,  on average
@@ -10,47 +10,48 @@ Unlike for a rate, every fact has a μ: moving a late one's weight into V would 
 Where minimisers can be many, V cannot fall at any of them, so `faces` gives the LMI its interior.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
-from sweep.analyses import interpolation, linear_rates
-from sweep.analyses.emptiness import emptiness_tests
-from sweep.analyses.faces import Face, reduced
-from sweep.analyses.family import Family
-from sweep.analyses.loops import loop_of
-from sweep.analyses.multipliers import (
+from sweep.analyses import rate_objections
+from sweep.analyses.lmi.closed_loop import loop_of
+from sweep.analyses.lmi.faces import Face, reduced
+from sweep.analyses.lmi.multipliers import (
     Remainder,
     Weighted,
+    parts_of,
     remainder_of,
     signs,
+    unknown_matrix,
     weighted,
     weights_of,
 )
-from sweep.analyses.parts import parts_of, unknown_matrix
-from sweep.analyses.sums import readings
-from sweep.analyses.sums.readings import has_constant
+from sweep.analyses.lmi.windows import emptiness_tests, spaces_in, too_large
+from sweep.analyses.lyapunov import interpolation
+from sweep.analyses.sums import deviations
+from sweep.analyses.sums.deviations import has_constant
 from sweep.analyses.sums.responses import response_of
 from sweep.analyses.sums.solutions import other_solutions, seen_by
-from sweep.analyses.symbolic import Inequality, L, Workbook, diagonal, m, rho2
-from sweep.analyses.windows import spaces_in, too_large
+from sweep.analyses.workbook import Inequality, L, Workbook, diagonal, m, rho2
 from sweep.errors import InputError
 from sweep.facts.repeats import Shortened, without_repeats
-from sweep.facts.runs import Run, unroll
-from sweep.language.expressions import Form, Matrix, quadratic
+from sweep.facts.runs import SymbolicRun, unroll
+from sweep.language.algebra.expressions import Form, Matrix, quadratic
+from sweep.language.algebra.scalars import Scalar, exact
 from sweep.language.goals import Goal, refuse_restless
-from sweep.language.inputs import Call
-from sweep.language.redundancy import without_redundancy
-from sweep.language.scalars import Scalar, exact
-from sweep.language.system import System
+from sweep.language.oracles.inputs import calls_in
+from sweep.language.tracing.states import without_redundancy
+from sweep.language.tracing.system import System
+from sweep.proofs.family import Family
 
 
-class Requirement(NamedTuple):
+class Obligation(NamedTuple):
     """That what is left of a form, on the basis of a run, is never negative."""
 
-    run: Run
+    run: SymbolicRun
     basis: list[str]
     remainder: Remainder
 
@@ -58,8 +59,8 @@ class Requirement(NamedTuple):
 def sublinear(goal: Goal, history: int) -> "Proof":
     refuse_restless(goal.system, goal.initial.inputs, goal.rest)
     proof = Proof(goal, history)
-    proof.require_decrease(Form({}), readings.first_step(goal))
-    proof.require_start(readings.start_of(goal, proof.system))
+    proof.require_decrease(Form({}), deviations.first_step(goal))
+    proof.require_start(deviations.start_of(goal, proof.system))
     return proof
 
 
@@ -69,35 +70,35 @@ def noise_floor(goal: Goal, history: int) -> "Proof":
     return proof
 
 
-PROOFS = {"sublinear": sublinear, "noise_floor": noise_floor}
+SumTheorem: TypeAlias = Callable[[Goal, int], "Proof"]
 
 
-def proof_of(analysis: str, goal: Goal, history: int, zeros: Collection[str] = ()) -> "Proof":
+def proof_of(theorem: SumTheorem, goal: Goal, history: int, zeros: Collection[str] = ()) -> "Proof":
     """`zeros` are 0 in every cell. Samples that then coincide are taken once."""
     if samples_merge(goal, zeros):
         with suppress(InputError):  # as when `initial` reads a state that then has no use
-            proof = PROOFS[analysis](readings.at_zero(goal, zeros), history)
+            proof = theorem(deviations.at_zero(goal, zeros), history)
             _ = proof.face
             return proof
-    return PROOFS[analysis](goal, history)
+    return theorem(goal, history)
 
 
 def samples_merge(goal: Goal, zeros: Collection[str]) -> bool:
     """Whether a step needs fewer samples where these parameters are 0."""
 
     def samples(goal: Goal) -> int:
-        system = readings.step_of(goal)
+        system = deviations.step_of(goal)
         return len(unroll(system, 2, coefficients=Workbook(system)).inputs(0, 1))
 
     with suppress(InputError):
-        return bool(zeros) and samples(readings.at_zero(goal, zeros)) < samples(goal)
+        return bool(zeros) and samples(deviations.at_zero(goal, zeros)) < samples(goal)
     return False
 
 
 def rate_without_noise(system: System, history: int, old_format: int | None) -> Family | None:
     """Of a method as the linear rates read it, unless it can have none."""
     quiet = without_redundancy(system.without_additive_noise())
-    if linear_rates.objection(quiet) or interpolation.objection(quiet, history):
+    if rate_objections.objection(quiet) or interpolation.objection(quiet, history):
         return None
     return interpolation.family(quiet, history, old_format)
 
@@ -107,15 +108,15 @@ class Proof:
 
     def __init__(self, goal: Goal, history: int) -> None:
         refuse_restless(goal.system, goal.measure.inputs, goal.rest)
-        self.goal, self._history = goal, history
-        self.system = system = readings.step_of(goal)
+        self.goal, self.history = goal, history
+        self.system = system = deviations.step_of(goal)
         if objection := too_large(Shortened(system), history):
             raise InputError(f"{objection}.")
         self.book = book = Workbook(system)
-        self.requirements: list[Requirement] = []
+        self.requirements: list[Obligation] = []
         self._start: System | None = None
         self._like_s: set[int] = set()  # the blocks that grow with the bound
-        self._readings = [each for each in goal.measure.inputs if isinstance(each, Call)]
+        self._readings = list(calls_in(goal.measure.inputs))
         self._run = run = unroll(system, history + 2, coefficients=book, readings=self._readings)
         self._inputs = run.inputs(0, history)
         self._small = m / L if "m" in system.symbols else 1  # a squared gradient, beside a state
@@ -141,31 +142,31 @@ class Proof:
 
     def require_decrease(self, allowance: Form, step: int) -> None:
         """With the measure in the names of that step of the run."""
-        run, last = self._run, self._history + 1
+        run, last = self._run, self.history + 1
         fall = self._lyapunov(run, 0) - self._lyapunov(run, 1) + allowance
         form = fall - run.measure(self.goal.measure, step) * self.a
         left = self._require(form, run, last, other_solutions(self.goal, run, last))
         self._parts |= {"mu": left.unknown_weights, "nu": list(left.free)}
 
     def require_start(self, start: System) -> None:
-        last = max(self._history, int(self.goal.initial.name == "residual"))
+        last = max(self.history, int(self.goal.initial.name == "residual"))
         self._start = start
         run = unroll(
             self.system, last + 1, start=start, coefficients=self.book, readings=self._readings
         )
-        form = readings.initial_on(run, self.goal) * self.s - self._lyapunov(run, 0)
+        form = deviations.initial_on(run, self.goal) * self.s - self._lyapunov(run, 0)
         before = len(self._inequalities)
         left = self._require(form, run, last, ())
         self._like_s = {0, *range(before, len(self._inequalities))}
         self._parts |= {"mu_start": left.unknown_weights, "nu_start": list(left.free)}
 
-    def _lyapunov(self, run: Run, k: int) -> Form:
+    def _lyapunov(self, run: SymbolicRun, k: int) -> Form:
         states = [run.known[k][name] for name in self.system.states]
         z = states + [run.channel(each, step + k) for step, each in self._inputs]
         facts = (weighted(weight, fact.at(run, k)) for fact, weight in self.in_lyapunov)
         return Form.total([quadratic(self.Q, z), *facts])
 
-    def _require(self, form: Form, run: Run, last: int, directions: Matrix) -> Remainder:
+    def _require(self, form: Form, run: SymbolicRun, last: int, directions: Matrix) -> Remainder:
         """That a form is never negative, given the facts of a run."""
         zeros, basis = run.orthogonalities(last), run.basis(last)
         left = remainder_of(form, run.facts(last), zeros, run, self.book)
@@ -176,13 +177,15 @@ class Proof:
             Inequality(((left.form.constant,),), ((1,),)),
             *self._signs(left.weighted, run, last, directions),
         ]
-        self.requirements.append(Requirement(run, basis, left))
+        self.requirements.append(Obligation(run, basis, left))
         return left
 
-    def _sizes(self, run: Run, last: int) -> Matrix:
+    def _sizes(self, run: SymbolicRun, last: int) -> Matrix:
         return diagonal([1] * len(run.origin) + [self._small] * len(run.inputs(0, last)))
 
-    def _signs(self, pairs: Weighted, run: Run, last: int, solutions: Matrix) -> list[Inequality]:
+    def _signs(
+        self, pairs: Weighted, run: SymbolicRun, last: int, solutions: Matrix
+    ) -> list[Inequality]:
         found = signs(pairs, self._small)
         for i, (fact, weight) in enumerate(pairs if self.system.relations else ()):
             if len(weight) > 1:
@@ -219,12 +222,12 @@ class Proof:
             for i, each in enumerate(self.face.inequalities)
             if each.matrix
         ]
-        own = readings.own_step_of(goal)
+        own = deviations.own_step_of(goal)
         loop = loop_of(own.mapped(book.let), book)
         plain = replace(own, constraints=tuple(c for c in own.constraints if not has_constant(c)))
         return replace(
             book.family(self.certificate, inequalities, loop),
-            emptiness=emptiness_tests(without_repeats(plain), self._history + 1, loop),
+            emptiness=emptiness_tests(without_repeats(plain), self.history + 1, loop),
             is_bound=True,
             response=response_of(goal, self.system, self._start, book),
         )
@@ -236,8 +239,12 @@ def _unbounded(goal: Goal, *, has_start: bool) -> str:
     return (
         f"no Lyapunov function gives {goal.system.name} such a bound on {measure}, for any values "
         "of its parameters. Where minimisers can be many, the measure must be zero at all of them"
-        + f", and initial, which is {initial}, must limit every state at the start" * has_start
+        + (
+            f", and initial, which is {initial}, must limit every state at the start"
+            if has_start
+            else ""
+        )
         + f". Try the measure {' or '.join(others)}"
-        + ', and the initial "distance"' * (has_start and initial != "distance")
+        + (', and the initial "distance"' if has_start and initial != "distance" else "")
         + "."
     )

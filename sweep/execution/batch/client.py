@@ -13,7 +13,7 @@ from typing import Any
 from platformdirs import user_state_path
 
 from sweep.errors import InputError
-from sweep.execution import clusters, keys
+from sweep.execution import clusters, connections
 from sweep.execution.batch.job_pool import JobPool
 from sweep.execution.batch.schedulers.catalogue import BY_NAME, scheduler_for
 from sweep.execution.batch.scripts import Ticket
@@ -52,7 +52,7 @@ def batch_client(
     needed = ceil(tasks / cluster.cores)
     cluster = replace(cluster, jobs=(min(cluster.jobs[0], needed), min(cluster.jobs[1], needed)))
     with interrupted_by(signal.SIGTERM, signal.SIGHUP), _scratch(_parent(cluster)) as folder:
-        host, security = clusters.host_on(cluster.interface), keys.make_keys(folder)
+        host, security = clusters.host_on(cluster.interface), connections.make_keys(folder)
         with (
             clusters.own_client(0, host, security) as client,
             job_pool_for(client, cluster, folder, demand, say),
@@ -98,7 +98,7 @@ def _scratch(parent: Path) -> Iterator[Path]:
     try:
         parent.mkdir(parents=True, exist_ok=True)
         folder = Path(tempfile.mkdtemp(prefix="run-", dir=parent))
-        keys.make_private(folder)
+        connections.make_private(folder)
     except OSError as error:
         raise InputError(f"cannot write to {parent}: {error.strerror}. {_SET_DIRECTORY}") from None
     keep = False
@@ -108,6 +108,6 @@ def _scratch(parent: Path) -> Iterator[Path]:
         keep = any(folder.glob("*.log"))
         raise
     finally:
-        (folder / keys.KEY).unlink(missing_ok=True)
+        (folder / connections.KEY).unlink(missing_ok=True)
         if not keep:
             shutil.rmtree(folder, ignore_errors=True)

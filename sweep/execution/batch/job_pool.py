@@ -285,7 +285,7 @@ class JobPool:
         if not queued or (self._present and now - queued[0].submitted <= waits.IDLE):
             self._demand.note = None if jobs else self._submitter.trouble
             return
-        ids = ", ".join([str(job.id) for job in queued[:5]] + ["..."] * (len(queued) > 5))
+        ids = ", ".join([str(job.id) for job in queued[:5]] + (["..."] if len(queued) > 5 else []))
         count = "1 job is" if len(queued) == 1 else f"{len(queued):,} jobs are"
         note = f"{count} waiting in the {self._title} queue ({ids})."
         if reasons := sorted({job.reason.rstrip(".") for job in queued} - {""})[:3]:

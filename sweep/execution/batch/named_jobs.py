@@ -20,7 +20,7 @@ from sweep.execution.batch import waits
 from sweep.execution.batch.schedulers.base import BatchScheduler, JobId, JobState, QueueEntry
 from sweep.execution.batch.schedulers.catalogue import BY_NAME
 from sweep.execution.batch.schedulers.commands import NoAnswer
-from sweep.execution.keys import write_private
+from sweep.execution.connections import write_private
 from sweep.interruption import Errand
 
 _log = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ from pathlib import Path
 from sweep.execution.batch.worker import JOB_START
 from sweep.execution.blas import ONE_THREAD
 from sweep.execution.clusters import LOOPBACK
-from sweep.execution.keys import CERTIFICATE, KEY
+from sweep.execution.connections import CERTIFICATE, KEY
 from sweep.plan.cluster import Cluster
 
 LAST_WORDS = "The job script has ended."

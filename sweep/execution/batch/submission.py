@@ -10,10 +10,10 @@ from sweep.execution.batch import waits
 from sweep.execution.batch.job import BatchJob
 from sweep.execution.batch.named_jobs import Listing, NamedJobs
 from sweep.execution.batch.schedulers.base import JobId, Refusal
-from sweep.execution.batch.schedulers.commands import Answer
+from sweep.execution.batch.schedulers.commands import Reply
 from sweep.execution.batch.scripts import Ticket
+from sweep.execution.connections import write_private
 from sweep.execution.driver import ClusterError
-from sweep.execution.keys import write_private
 from sweep.interruption import Errand
 from sweep.plan.cluster import Cluster
 from sweep.plan.paths import without_secrets
@@ -33,7 +33,7 @@ class Submitter:
         self._cluster, self._queue, self._say = cluster, queue, say
         self._address, self._folder = address, folder
         self.begun = 0  # submissions
-        self._pending: Errand[tuple[Ticket, Answer, JobId | None, Listing]] | None = None
+        self._pending: Errand[tuple[Ticket, Reply, JobId | None, Listing]] | None = None
         self._ids: set[JobId] = set()  # all that were ever given to a job
         self._pace = waits.Backoff(*waits.RETRY)
         self._failures, self._failing_since = 0, 0.0
@@ -84,7 +84,7 @@ class Submitter:
     def knows(self, job: JobId) -> bool:
         return job in self._ids
 
-    def _send(self, ticket: Ticket) -> tuple[Ticket, Answer, JobId | None, Listing]:
+    def _send(self, ticket: Ticket) -> tuple[Ticket, Reply, JobId | None, Listing]:
         scheduler, script = self._queue.scheduler, self._folder / f"{ticket.name}.sh"
         write_private(script, scheduler.script(self._cluster, ticket))
         try:
@@ -97,7 +97,7 @@ class Submitter:
         return ticket, answer, given, {}
 
     def _job_from(
-        self, ticket: Ticket, answer: Answer, given: JobId | None, listing: Listing
+        self, ticket: Ticket, answer: Reply, given: JobId | None, listing: Listing
     ) -> BatchJob | None:
         job, scheduler = BatchJob(ticket, None), self._queue.scheduler
         if given:

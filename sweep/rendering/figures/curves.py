@@ -1,4 +1,4 @@
-"""Curves: the value along one parameter, and the best value against kappa or N."""
+"""Curves: the value along one parameter, the best value for each problem, and fronts."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -6,12 +6,22 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from sweep.analyses.family import Floats
+from sweep import names
+from sweep.proofs.family import Floats
 from sweep.rendering.figures.planes import MOST_POINTS, Plane
-from sweep.rendering.figures.style import DESIGN, GREY, STAR, Measure, label, plain
+from sweep.rendering.figures.style import (
+    DESIGN,
+    GREY,
+    STAR,
+    Measure,
+    iterations_label,
+    label,
+    plain,
+)
 from sweep.rendering.tables import spread
 from sweep.rendering.views import MOST_SLICES, VALUE, View
-from sweep.store.selection import Indices
+from sweep.store.queries.selection import Indices
+from sweep.store.queries.summary import front_of
 
 _FEW_POINTS = 50  # below this, each is marked
 
@@ -138,3 +148,65 @@ def _names(views: Sequence[View]) -> list[str]:
         f"{view.source.name}: {name}" if names.count(name) > 1 else name
         for view, name in zip(views, names, strict=True)
     ]
+
+
+_OF_NOISE = ("sigma", "batch")  # less noise always wins, so each value has its own front
+
+
+def asks_for_front(views: Sequence[View], axes: Sequence[str] | None) -> bool:
+    """By default, wherever a parameter varies. Otherwise by naming the two columns."""
+    if not all(view.source.description.traded_rate for view in views):
+        return False
+    if axes is None:
+        return any(view.free for view in views)
+    description = views[0].source.description
+    assert description.traded_rate
+    columns = description.traded_rate.name, description.minimised
+    return len(axes) == 2 and {names.find(each, columns) for each in axes} == set(columns)
+
+
+def fronts_of(views: Sequence[View]) -> list[tuple[str, Floats]]:
+    """One for each store and each problem that has any, with its name."""
+    fronts = []
+    for view in views:
+        dims = [dim for dim in view.varying if dim in (*view.source.problem_dims, *_OF_NOISE)]
+        source = [f"{view.source.name}: {view.method}"] if len(views) > 1 else []
+        for held, part in _problems(view, dims):
+            over = f"best over {', '.join(map(label, part.free))}" if part.free else "one cell"
+            fronts.append(
+                ("; ".join([*source, *held, over]), front_of(part.source, part.selection))
+            )
+    return [(name, front) for name, front in fronts if front.size]
+
+
+def _problems(view: View, dims: Sequence[str]) -> Iterator[tuple[list[str], View]]:
+    """A view for each value of these dimensions, with those values in words."""
+    if not dims:
+        yield [], view
+        return
+    for part in view.slices(dims[0]):
+        (value,) = view.source.dimension(dims[0])[part.selection.indices[dims[0]]]
+        for held, each in _problems(part, dims[1:]):
+            yield [f"{label(dims[0])} = {value:.6g}", *held], each
+
+
+def draw_fronts(
+    axes: Axes, view: View, fronts: Sequence[tuple[str, Floats]], accuracy: float | None
+) -> None:
+    """With an `accuracy`, the iterations that gain it in the long run stand for the rate."""
+    for name, (rate, bound) in fronts:
+        x = rate if accuracy is None else np.maximum(np.log(accuracy) / np.log(rate), 1)
+        # A slower method may be asked for and a faster one used, so the front is a staircase.
+        marker = "." if len(rate) < _FEW_POINTS else ""
+        axes.plot(x, bound, drawstyle="steps-post", marker=marker, label=plain(name))
+    description = view.source.description
+    assert description.traded_rate
+    rate_name = f"{description.traded_rate.label}, ρ"
+    axes.set(
+        xscale="linear" if accuracy is None else "log",
+        xlabel=rate_name if accuracy is None else iterations_label(accuracy),
+        yscale="log",
+        ylabel="least certified noise floor",
+    )
+    axes.grid(alpha=0.3)
+    axes.legend()

@@ -10,8 +10,8 @@ from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from sweep.analyses.family import Floats
 from sweep.errors import InputError
+from sweep.proofs.family import Floats
 from sweep.rendering.figures.levels import edges_of, panel_grid
 from sweep.rendering.figures.planes import Plane
 from sweep.rendering.figures.style import GREY, label, plain

@@ -1,4 +1,4 @@
-"""Write a figure to a file."""
+"""Write a figure to a file, or show it in a notebook."""
 
 import warnings
 from io import BytesIO
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from sweep.plan.paths import Location
 from sweep.rendering.files import replacing
-from sweep.store.folders import folder_at
+from sweep.store.backends.folders import folder_at
 
 _SOFTWARE = "ratesweep"
 
@@ -48,3 +48,10 @@ def _is_free_or_ours(path: Location) -> bool:
     except OSError as error:
         return isinstance(error, FileNotFoundError)
     return f"tEXtSoftware\0{_SOFTWARE}".encode() in start
+
+
+class ShownFigure(Figure):
+    """A notebook learns to show matplotlib's own only from pyplot, which we do not load."""
+
+    def _repr_png_(self) -> bytes:
+        return picture_of(self, "png", dpi=100)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sweep.analyses.family import Floats
+from sweep.analyses.descriptions import Description
 from sweep.errors import InputError
 from sweep.names import join
-from sweep.quantities.description import Description
+from sweep.proofs.family import Floats
 from sweep.rendering.tables import value_text
 from sweep.rendering.views import View, symbol
 

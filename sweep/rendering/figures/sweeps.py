@@ -11,18 +11,23 @@ from sweep import names
 from sweep.errors import InputError
 from sweep.plan.paths import address_of
 from sweep.rendering.figures import saving
-from sweep.rendering.figures.curves import draw_along_parameter, draw_best
+from sweep.rendering.figures.curves import (
+    asks_for_front,
+    draw_along_parameter,
+    draw_best,
+    draw_fronts,
+    fronts_of,
+)
 from sweep.rendering.figures.differences import by_strength, draw_differences, name_of
-from sweep.rendering.figures.fronts import asks_for_front, draw_fronts, fronts_of
 from sweep.rendering.figures.levels import draw_panels
 from sweep.rendering.figures.planes import Plane
-from sweep.rendering.figures.showing import ShownFigure
+from sweep.rendering.figures.saving import ShownFigure
 from sweep.rendering.figures.style import Measure, label, plain
 from sweep.rendering.tables import spread
 from sweep.rendering.views import MOST_SLICES, View
+from sweep.store.queries.selection import Selection
+from sweep.store.queries.summary import Summary
 from sweep.store.reading import Store
-from sweep.store.selection import Selection
-from sweep.store.summary import Summary
 
 _DRAWING = Lock()  # the service's sweeps end in threads, and matplotlib's settings are global
 

@@ -13,7 +13,7 @@ from plotly.offline import get_plotlyjs
 
 from sweep.rendering.tables import number_text, spread, value_text
 from sweep.rendering.views import BOUND, VALUE, View, symbol
-from sweep.store.selection import Indices
+from sweep.store.queries.selection import Indices
 
 _MOST_CELLS = 600_000  # at 12 bytes each, beside 5 MB of plotly.js
 _MOST_POINTS = 2001  # along one axis

@@ -1,1 +1,1 @@
-"""Solvers and checkers of Gram programs (see `analyses.gram`)."""
+"""Solvers and checkers of Gram programs (see `proofs.gram_program`)."""

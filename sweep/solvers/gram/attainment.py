@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep.analyses.family import Floats
-from sweep.analyses.gram import Instance
+from sweep.proofs.family import Floats
+from sweep.proofs.gram_program import Instance
+from sweep.solvers.gram.cells import NumericProgram
 from sweep.solvers.gram.compiled import kernels
-from sweep.solvers.gram.instances import Problem
 from sweep.solvers.gram.path_following import Facts
 from sweep.solvers.gram.rounds import Task, native, optimise
 
@@ -33,7 +33,7 @@ class Attained(NamedTuple):
 
 def attain(instance: Instance, bound: float, tolerance: float) -> Attained | None:
     """The worst that is found, which ends the search if it is within `tolerance` of `bound`."""
-    problem, best = Problem(instance, instance.program.facts), None
+    problem, best = NumericProgram(instance, instance.program.facts), None
     if not problem.is_finite:
         return None
     with np.errstate(all="ignore"):
@@ -51,7 +51,7 @@ def attain(instance: Instance, bound: float, tolerance: float) -> Attained | Non
     return best
 
 
-def _answers(problem: Problem, is_bounded: bool) -> Iterator[tuple[Floats, Floats]]:
+def _answers(problem: NumericProgram, is_bounded: bool) -> Iterator[tuple[Floats, Floats]]:
     if isfinite(problem.on_quadratics[0]):
         yield problem.on_quadratics[1:]
     program = problem.instance.program
@@ -82,7 +82,7 @@ def _capped(facts: Facts, limits: Floats) -> Facts:
     )
 
 
-def _factors(problem: Problem, G: Floats, F: Floats) -> Iterator[tuple[Floats, Floats]]:
+def _factors(problem: NumericProgram, G: Floats, F: Floats) -> Iterator[tuple[Floats, Floats]]:
     """Points (X, F) that meet the facts, with XXᵀ near G, in order of their dimension."""
     sizes = np.maximum(problem.sizes, np.sqrt(abs(G.diagonal())))
     eigenvalues, directions = np.linalg.eigh(G / np.outer(sizes, sizes))

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep.analyses.family import Floats
-from sweep.analyses.gram import Sums
+from sweep.proofs.family import Floats
+from sweep.proofs.gram_program import Sums
+from sweep.solvers.compiling.cache import compiled
 from sweep.solvers.gram import evaluation, path_following, rounding
 from sweep.solvers.gram.path_following import Facts, Iterate
-from sweep.solvers.native.cache import compiled
 
 
 class Kernels(NamedTuple):

@@ -12,10 +12,10 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from sweep.analyses.family import Floats
-from sweep.solvers.conic import solve_quietly
+from sweep.proofs.family import Floats
 from sweep.solvers.gram.path_following import Facts, Iterate
-from sweep.solvers.gram.rounds import Method
+from sweep.solvers.gram.rounds import GramBackend
+from sweep.solvers.lmi.conic import solve_quietly
 
 _OPTIONS: dict[str, dict[str, float]] = {
     "scs": {"eps_abs": 1e-10, "eps_rel": 1e-10, "max_iters": 20_000},
@@ -24,8 +24,8 @@ _OPTIONS: dict[str, dict[str, float]] = {
 _WIDENINGS = 6
 
 
-def method(solver: str) -> Method:
-    return Method(partial(_follow, solver), ())
+def method(solver: str) -> GramBackend:
+    return GramBackend(partial(_follow, solver), ())
 
 
 def _follow(

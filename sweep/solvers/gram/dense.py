@@ -6,8 +6,8 @@ positive, and at order 12 cost more to call than to run.
 
 import numpy as np
 
-from sweep.analyses.family import Floats
-from sweep.solvers.native.lanes import quick
+from sweep.proofs.family import Floats
+from sweep.solvers.compiling.lanes import quick
 
 _DEPENDENT = 1e-15  # a pivot this small beside its diagonal entry is all rounding
 _PANEL = 64

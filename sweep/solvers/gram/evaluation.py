@@ -4,11 +4,11 @@ from math import sqrt
 
 import numpy as np
 
-from sweep.analyses.family import Floats
-from sweep.analyses.gram import Indices, Sums
+from sweep.proofs.family import Floats
+from sweep.proofs.gram_program import Indices, Sums
+from sweep.solvers.compiling.lanes import strict
 from sweep.solvers.gram.dense import dot, product, transposed
 from sweep.solvers.gram.path_following import Facts, Iterate, of_gram
-from sweep.solvers.native.lanes import strict
 
 _SLOPES = np.array([0.0, 0.3, 0.7, 1.0])
 _FALL = 0.05  # the most that a guess may fall from one basis vector to the next

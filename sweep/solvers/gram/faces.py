@@ -17,10 +17,9 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from sweep.analyses.family import Floats
-from sweep.analyses.gram import Mask
-from sweep.solvers.gram.equations import mended
-from sweep.solvers.gram.exact_bounds import ExactProgram
+from sweep.proofs.family import Floats
+from sweep.proofs.gram_check import ExactProgram, mended
+from sweep.proofs.gram_program import Mask
 from sweep.solvers.gram.path_following import Facts
 
 Column: TypeAlias = int | tuple[int, int]  # a value, or an entry of the Gram matrix
@@ -35,7 +34,7 @@ class Direction(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Face:
+class GramFace:
     alive: Mask  # the facts that may have weight
     kept: Mask  # the rows of S that need not vanish
     directions: tuple[Direction, ...]
@@ -77,7 +76,7 @@ class _Entries:
         return sparse.csc_array(total * (abs(total) > _NOISE * size))
 
 
-def smallest_face(facts: Facts) -> Face:
+def smallest_face(facts: Facts) -> GramFace:
     entries, order = _Entries(facts), facts.V.shape[1]
     alive, kept = np.ones(len(facts.b), dtype=bool), np.ones(order, dtype=bool)
     values, diagonals = sparse.csc_array(facts.E.T), entries.diagonals()
@@ -96,12 +95,12 @@ def smallest_face(facts: Facts) -> Face:
         rising, growing = np.zeros_like(alive), np.zeros_like(kept)
         rising[live], growing[squares] = rises[: len(live)], rises[len(live) + 1 :]
         if not rises.any():
-            return Face(alive, kept, tuple(directions), False, free)
+            return GramFace(alive, kept, tuple(directions), False, free)
         columns = [*names, *((j, j) for j in squares.tolist())]
         moved = {column: move for column, move in zip(columns, moves.tolist(), strict=True) if move}
         directions.append(Direction(moved, rising, growing))
         if rises[len(live)]:
-            return Face(alive, kept, tuple(directions), True, free)
+            return GramFace(alive, kept, tuple(directions), True, free)
         alive = alive & ~rising
         for j in np.flatnonzero(growing).tolist():
             row = entries.row(j) @ sparse.diags_array(np.where(np.arange(order) == j, 0.5, 1.0))
@@ -146,7 +145,7 @@ def _rows(matrix: Any, is_equality: Mask) -> dict[str, Any]:
     }
 
 
-def proves_unbounded(exact: ExactProgram, face: Face) -> bool:
+def proves_unbounded(exact: ExactProgram, face: GramFace) -> bool:
     """Whether the face's directions, made exact, show that no certificate exists."""
     program = exact.program
     alive, kept = set(range(program.facts)), np.ones(program.order, dtype=bool)
@@ -154,7 +153,7 @@ def proves_unbounded(exact: ExactProgram, face: Face) -> bool:
         is_last = direction is face.directions[-1]
         slopes = {fact: _slopes(exact, fact, direction) for fact in alive}
         slopes[-1] = {k: gain for k, gain in exact.gains.items() if k in direction.moves}
-        rising = {*np.flatnonzero(direction.rising).tolist(), *[-1] * is_last}
+        rising = {*np.flatnonzero(direction.rising).tolist(), *([-1] if is_last else [])}
         level = ((slope, Fraction(0)) for fact, slope in slopes.items() if fact not in rising)
         moves = mended(level, {column: Fraction(move) for column, move in direction.moves.items()})
         if moves is None:

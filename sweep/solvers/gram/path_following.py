@@ -15,9 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep.analyses.family import Floats
-from sweep.analyses.gram import Indices, Mask
 from sweep.interruption import Switch
+from sweep.proofs.family import Floats
+from sweep.proofs.gram_program import Indices, Mask
+from sweep.solvers.compiling.lanes import quick
 from sweep.solvers.gram.dense import (
     backward,
     cholesky,
@@ -30,7 +31,6 @@ from sweep.solvers.gram.dense import (
     product,
     transposed,
 )
-from sweep.solvers.native.lanes import quick
 
 _ITERATIONS = 120
 _PATIENCE = 5  # iterations without progress, once the end is near

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from sweep.analyses.family import Floats
-from sweep.analyses.gram import Instance
+from sweep.proofs.family import Floats
+from sweep.proofs.gram_program import Instance
 from sweep.solvers.gram.path_following import Facts
 
 _SLOPES = 1.0, 0.0  # as shares of the largest

@@ -14,12 +14,12 @@ from math import frexp, ldexp, sqrt
 
 import numpy as np
 
-from sweep.analyses.family import Floats
-from sweep.analyses.gram import Indices, Sums
+from sweep.proofs.family import Floats
+from sweep.proofs.gram_program import Indices, Sums
+from sweep.solvers.compiling.lanes import strict
 from sweep.solvers.gram.dense import cholesky, transposed
 from sweep.solvers.gram.evaluation import unrolled
 from sweep.solvers.gram.path_following import Facts, weighted
-from sweep.solvers.native.lanes import strict
 
 _U = 2.0**-53
 _UP = 1 + 1e-9  # covers the rounding in sums of errors, which have no signs to cancel

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep.analyses.family import Floats
-from sweep.analyses.gram import Indices, Mask
 from sweep.interruption import heed, switch
+from sweep.proofs.family import Floats
+from sweep.proofs.gram_program import Indices, Mask
 from sweep.solvers.gram.compiled import kernels
 from sweep.solvers.gram.path_following import Facts, Iterate
 
@@ -24,7 +24,7 @@ _MANY = 120  # facts, at which a round takes longer than a linear program
 _COLD = 0.002  # the share of a cold start that is mixed into a warm one
 
 
-class Method(NamedTuple):
+class GramBackend(NamedTuple):
     """`follow` is as in `path_following`. It is stopped at each of `stages` to look for facts."""
 
     follow: Callable[[Facts, Iterate, Iterate, Floats, float], float]
@@ -32,8 +32,8 @@ class Method(NamedTuple):
     takes_starts: bool = False
 
 
-def native() -> Method:
-    return Method(lambda *problem: kernels().follow(*problem, switch()), (0.1, 1e-3), True)
+def native() -> GramBackend:
+    return GramBackend(lambda *problem: kernels().follow(*problem, switch()), (0.1, 1e-3), True)
 
 
 class Optimum(NamedTuple):
@@ -50,7 +50,7 @@ class Task(NamedTuple):
     facts: Facts
     alive: Mask  # those that may be used
     most: int  # of them
-    method: Method
+    method: GramBackend
     floor: Callable[[], float]  # a value that is attained, found in some other way
 
 

@@ -11,14 +11,13 @@ from math import floor, log, log10, prod
 
 import numpy as np
 
-from sweep.analyses.family import Floats
-from sweep.solvers.spirals import native
-from sweep.synthesis.boxes import Box, TrueRateProblem
+from sweep.proofs.family import Floats
+from sweep.solvers.frequency import rates
+from sweep.synthesis.boxes import Subbox, TrueRateProblem
 from sweep.synthesis.deadlines import Deadline
-from sweep.synthesis.polish import polish
+from sweep.synthesis.search import polish
 from sweep.synthesis.steps import Open
-from sweep.synthesis.true_rates.patches import Patch
-from sweep.synthesis.true_rates.proofs import Halve, Leaf, Proof, Quadratic, Spirals, holds
+from sweep.synthesis.true_rates.proofs import Halve, Leaf, Patch, Proof, Quadratic, Spirals, holds
 
 # Beyond either limit, a proof would take minutes to find, and again to verify.
 MOST_LEAVES = 20_000
@@ -31,7 +30,7 @@ _ANY_ANGLES = np.exp(1j * np.linspace(0, np.pi, 5))
 
 @dataclass
 class _Part:
-    box: Box  # as near as doubles come to the halves, which only the patch has exactly
+    box: Subbox  # as near as doubles come to the halves, which only the patch has exactly
     patch: Patch
     leaf: Leaf = field(default_factory=Open)
     halves: "tuple[int, _Part, _Part] | None" = None
@@ -100,15 +99,15 @@ class Branching:
             return []
         centres = np.transpose([np.add(part.box.low, part.box.high) / 2 for part in parts])
         points, transfer = self._problem.points(centres), self._problem.family
-        radii = [_NEAR_ONE[1]] * (rho > _NEAR_ONE[0]) + [rho]
+        radii = ([_NEAR_ONE[1]] if rho > _NEAR_ONE[0] else []) + [rho]
         left = dict.fromkeys(range(len(parts)), np.empty(0))
         for radius in radii:
             cells = list(left)
-            found = native.refute(transfer, points[cells], radius)
+            found = rates.refute(transfer, points[cells], radius)
             for row, i in enumerate(cells):
                 witness = found.witness(row)
                 left[i] = 2 * np.arctan(witness["tangents"])
-                inner = [Quadratic(rho, witness["share"])] * (0 < witness["share"] < 1)
+                inner = [Quadratic(rho, witness["share"])] if 0 < witness["share"] < 1 else []
                 spirals = Spirals(radius, witness["tangents"], witness["masses"])
                 if not self._must_end() and _takes(parts[i], *inner, spirals):
                     self._lags += self._series * (10 + 7 / abs(log(radius)))

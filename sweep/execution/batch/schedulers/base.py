@@ -9,7 +9,7 @@ from enum import Enum, auto
 from math import ceil
 from pathlib import Path
 
-from sweep.execution.batch.schedulers.commands import Answer, call
+from sweep.execution.batch.schedulers.commands import Reply, call
 from sweep.execution.batch.scripts import Ticket, shell_part
 from sweep.plan.cluster import Cluster
 
@@ -80,7 +80,7 @@ class BatchScheduler(ABC):
     def script(self, cluster: Cluster, ticket: Ticket) -> str: ...
 
     @abstractmethod
-    def submit(self, cluster: Cluster, label: str, script: Path) -> Answer:
+    def submit(self, cluster: Cluster, label: str, script: Path) -> Reply:
         """The name goes on the command line, where no directive or variable can change it."""
 
     @abstractmethod

@@ -20,7 +20,7 @@ class NoAnswer(Exception):
 
 
 @dataclass(frozen=True)
-class Answer:
+class Reply:
     program: str
     succeeded: bool
     output: str
@@ -45,7 +45,7 @@ def call(
     text: bytes = b"",
     unset: tuple[str, ...] = (),
     variables: Mapping[str, str] | None = None,
-) -> Answer:
+) -> Reply:
     """`text` is its input. It sees no variable whose name begins with one of `unset`."""
     heed()
     env = {name: value for name, value in os.environ.items() if not name.startswith(unset)}
@@ -56,15 +56,15 @@ def call(
             command, env={**env, **(variables or {})}, start_new_session=True, **pipes
         )
     except OSError as error:
-        return Answer(command[0], False, "", f"it cannot be run: {error.strerror}")
+        return Reply(command[0], False, "", f"it cannot be run: {error.strerror}")
     with process:
         if streams := _streams_of(process, text):
             output, errors = (stream.decode(errors="replace") for stream in streams)
-            return Answer(command[0], process.returncode == 0, output, errors)
+            return Reply(command[0], process.returncode == 0, output, errors)
         with suppress(OSError):  # a site's wrapper has children, which might yet submit
             os.killpg(process.pid, signal.SIGKILL)
     heed()
-    return Answer(command[0], False, "", f"it timed out after {waits.COMMAND:g} s")
+    return Reply(command[0], False, "", f"it timed out after {waits.COMMAND:g} s")
 
 
 def _streams_of(process: subprocess.Popen[bytes], text: bytes | None) -> tuple[bytes, bytes] | None:

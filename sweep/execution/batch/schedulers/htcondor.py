@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sweep.execution.batch.schedulers import base
 from sweep.execution.batch.schedulers.base import JobId, JobState, QueueEntry
-from sweep.execution.batch.schedulers.commands import Answer, call
+from sweep.execution.batch.schedulers.commands import Reply, call
 from sweep.execution.batch.scripts import Ticket, shell_part
 from sweep.plan.cluster import Cluster
 
@@ -44,7 +44,7 @@ class HtCondor(base.BatchScheduler):
         job = [f"Arguments = \"-c '{shell}'\"", "Executable = /bin/bash"]
         return "\n".join([*header, "", *job, "", "Queue", ""])
 
-    def submit(self, cluster: Cluster, label: str, script: Path) -> Answer:
+    def submit(self, cluster: Cluster, label: str, script: Path) -> Reply:
         return call(["condor_submit", "-terse", "-batch-name", label, str(script)])
 
     def entries(self, label: str, server: str) -> list[QueueEntry]:

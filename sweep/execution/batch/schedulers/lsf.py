@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sweep.execution.batch.schedulers import base
 from sweep.execution.batch.schedulers.base import JobId, JobState, QueueEntry, option
-from sweep.execution.batch.schedulers.commands import Answer, call
+from sweep.execution.batch.schedulers.commands import Reply, call
 from sweep.execution.batch.scripts import Ticket
 from sweep.names import clock
 from sweep.plan.cluster import Cluster
@@ -45,7 +45,7 @@ class Lsf(base.BatchScheduler):
         ]
         return base.shell_script("#BSUB", own, cluster, ticket)
 
-    def submit(self, cluster: Cluster, label: str, script: Path) -> Answer:
+    def submit(self, cluster: Cluster, label: str, script: Path) -> Reply:
         # bsub reads directives from its input only, and with BSUB_QUIET it gives no id.
         unset = "BSUB_QUIET", "BSUB_STDERR"
         return call(["bsub", "-J", label], script.read_bytes(), unset, variables=_ONE_TRY)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sweep.execution.batch.schedulers import base
 from sweep.execution.batch.schedulers.base import JobId, JobState, QueueEntry, option
-from sweep.execution.batch.schedulers.commands import Answer, call, user
+from sweep.execution.batch.schedulers.commands import Reply, call, user
 from sweep.execution.batch.scripts import Ticket
 from sweep.names import clock
 from sweep.plan.cluster import Cluster
@@ -40,7 +40,7 @@ class Pbs(base.BatchScheduler):
         ]
         return base.shell_script("#PBS", own, cluster, ticket)
 
-    def submit(self, cluster: Cluster, label: str, script: Path) -> Answer:
+    def submit(self, cluster: Cluster, label: str, script: Path) -> Reply:
         # That variable would make qsub look for directives under another mark.
         return call(["qsub", "-N", label, str(script)], unset=("PBS_DPREFIX",))
 

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 from sweep.execution.batch.schedulers import base
 from sweep.execution.batch.schedulers.base import JobId, JobState, QueueEntry, option
-from sweep.execution.batch.schedulers.commands import Answer, NoAnswer, call, user
+from sweep.execution.batch.schedulers.commands import NoAnswer, Reply, call, user
 from sweep.execution.batch.scripts import Ticket
 from sweep.names import clock
 from sweep.plan.cluster import Cluster
@@ -48,7 +48,7 @@ class GridEngine(base.BatchScheduler):
         ]
         return base.shell_script("#$", own, cluster, ticket)
 
-    def submit(self, cluster: Cluster, label: str, script: Path) -> Answer:
+    def submit(self, cluster: Cluster, label: str, script: Path) -> Reply:
         # -b and -sync undo what a .sge_request file may say.
         return call(["qsub", "-terse", "-N", label, "-b", "n", "-sync", "n", str(script)])
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sweep.execution.batch.schedulers import base
 from sweep.execution.batch.schedulers.base import JobId, JobState, QueueEntry, Refusal, option
-from sweep.execution.batch.schedulers.commands import Answer, call, user
+from sweep.execution.batch.schedulers.commands import Reply, call, user
 from sweep.execution.batch.scripts import Ticket
 from sweep.names import clock
 from sweep.plan.cluster import Cluster
@@ -49,7 +49,7 @@ class Slurm(base.BatchScheduler):
         ]
         return base.shell_script("#SBATCH", own, cluster, ticket)
 
-    def submit(self, cluster: Cluster, label: str, script: Path) -> Answer:
+    def submit(self, cluster: Cluster, label: str, script: Path) -> Reply:
         # A variable outranks a directive, so those go that would undo what the config says.
         keys = {"PARTITION": cluster.queue, "ACCOUNT": cluster.account, "MEM_PER": cluster.memory}
         names = ["TIMELIMIT", "OUTPUT", "ERROR", "OPEN_MODE", "ARRAY_INX", "WAIT"]

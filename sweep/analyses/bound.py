@@ -1,0 +1,84 @@
+"""What all analyses share that bound a measure."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from math import ceil, log
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from sweep.analyses.paragraphs import Paragraph
+from sweep.analyses.protocol import Analysis, Point, Q
+from sweep.facts.claims import ALL_STEPS
+from sweep.language.algebra.blocks import per_coordinate
+from sweep.language.algebra.scalars import Number, number_at
+from sweep.lazy import lazy_module
+from sweep.proofs.family import Floats
+from sweep.simulation.runs import NOISY_RUNS, Experiment, Trajectory
+
+if TYPE_CHECKING:  # they need sympy, which workers do not load
+    from sweep.analyses import theorem_text
+    from sweep.simulation import bound_problems, measured_trials
+else:
+    theorem_text = lazy_module("sweep.analyses.theorem_text")
+    bound_problems = lazy_module("sweep.simulation.bound_problems")
+    measured_trials = lazy_module("sweep.simulation.measured_trials")
+
+_STEPS, _MOST_STEPS = 200, 5000  # by default, for a bound that holds after any number
+_ROUNDING = 1e-9, 1e-14  # relative and absolute room for the runs' own, as a bound can be attained
+
+
+class BoundAnalysis(Analysis[Q]):
+    """Its request has a goal, which is read from those of its `keys` that say what to measure."""
+
+    keys: ClassVar[tuple[str, ...]] = ("measure",)
+
+    @abstractmethod
+    def argument(self, point: Point[Q]) -> list[Paragraph]:
+        """The proof of a certified point."""
+
+    @abstractmethod
+    def limits(self, point: Point[Q], count: int) -> Floats:
+        """What a certified point proves at each of the steps 0 to `count`, or else NaN."""
+
+    def explain(self, point: Point[Q]) -> list[Paragraph]:
+        request, values = point.request, {k: float(v[0]) for k, v in point.axes.items()}
+        assert request.goal
+        assert point.proved is not None
+        stated = theorem_text.theorem_on_bound(
+            request.goal, values, self.schedule(point), request.claim, point.proved
+        )
+        return [*stated, *self.argument(point)]
+
+    def experiment(
+        self, point: Point[Q], steps: int | None, generator: np.random.Generator
+    ) -> Experiment:
+        goal, settings = point.request.goal, point.request.settings
+        assert goal
+        count, numbers = steps or _enough_steps(point), self.numbers(point)
+        setting = bound_problems.setting_for(goal.system, numbers[0], count, generator)
+        repeats = NOISY_RUNS if goal.system.is_random else 1
+        trials = [
+            measured_trials.MeasuredTrial(goal, numbers, setting, problem, repeats)
+            for problem in setting.problems
+        ]
+        aggregate = settings.get("aggregate", "mean" if self.when == ALL_STEPS else "last")
+        return Experiment(trials, count, repeats, measure=settings["measure"], aggregate=aggregate)
+
+    def envelope(self, point: Point[Q], runs: Sequence[Trajectory]) -> Floats:
+        return self.limits(point, len(runs[0].error) - 1) * (1 + _ROUNDING[0]) + _ROUNDING[1]
+
+    def numbers(self, point: Point[Q]) -> list[Number]:
+        """For each step. The last serves all that follow."""
+        steps = self.schedule(point)
+        count = max(map(len, steps.values()), default=1)
+        at_each = ({name: each[: k + 1][-1] for name, each in steps.items()} for k in range(count))
+        return [per_coordinate(number_at(point.values | each)) for each in at_each]
+
+
+def _enough_steps(point: Point[Q]) -> int:
+    """With a rate, so many that the start is forgotten in the first half."""
+    rho = point.column("rho")
+    return min(max(ceil(2 * log(1e-4) / log(rho)), _STEPS), _MOST_STEPS) if rho else _STEPS

@@ -1,0 +1,126 @@
+"""What all analyses of a linear rate share. Each has a module that states its theorem."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from math import ceil, log
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+
+from sweep.analyses.descriptions import LINEAR_RATE
+from sweep.analyses.paragraphs import CertifiedRate, Opening, Paragraph
+from sweep.analyses.protocol import Analysis, Point, Q, Request
+from sweep.errors import InputError
+from sweep.language.algebra.blocks import per_coordinate
+from sweep.language.algebra.scalars import number_at
+from sweep.language.tracing.system import System
+from sweep.lazy import lazy_module
+from sweep.proofs.family import Family, Floats, Points
+from sweep.proofs.quadratics import worst_slopes
+from sweep.simulation.runs import NOISY_RUNS, SMALLEST, DistanceTrial, Experiment, Trajectory
+from sweep.solvers.lmi.certification import PERIOD_RATE
+
+if TYPE_CHECKING:  # they need sympy, which workers do not load
+    from sweep.analyses import rate_objections
+    from sweep.language.tracing import fixed_points
+    from sweep.simulation import rate_problems
+else:
+    rate_objections = lazy_module("sweep.analyses.rate_objections")
+    fixed_points = lazy_module("sweep.language.tracing.fixed_points")
+    rate_problems = lazy_module("sweep.simulation.rate_problems")
+
+_ROUNDING = 1e-9  # room for the runs' own rounding, since a bound can be attained
+
+
+class Theorem(Protocol):
+    """Its history is in periods, and its rate is that of a period."""
+
+    def objection(self, system: System, history: int) -> str | None: ...
+
+    def explain(self, system: System, rate: CertifiedRate) -> list[Paragraph]: ...
+
+    def distance_bound(self, system: System, rate: CertifiedRate, opening: Opening) -> float:
+        """C such that the iterate's root mean square error is at most C ρ^k, or else NaN."""
+
+
+class RateAnalysis(Analysis[Q]):
+    is_rate = True
+    description = LINEAR_RATE
+
+    @property
+    @abstractmethod
+    def theorem(self) -> Theorem: ...
+
+    @abstractmethod
+    def family_for_runs(self, point: Point[Q]) -> Family:
+        """Its closed loop tells which quadratic is the worst."""
+
+    def objection(self, request: Request) -> str | None:
+        method = request.method
+        if to_all := rate_objections.objection(method.system):
+            return to_all
+        if method.period > 1 and "schedule" not in self.keys:
+            return f"{self.name} covers parameters that are the same at every step, and not lists"
+        return self.theorem.objection(method.system, request.history // method.period)
+
+    def advice(self, request: Request) -> str | None:
+        return rate_objections.lack_of_curvature(request.system)
+
+    def explain(self, point: Point[Q]) -> list[Paragraph]:
+        return self.theorem.explain(point.request.system, _certified(point))
+
+    def experiment(
+        self, point: Point[Q], steps: int | None, generator: np.random.Generator
+    ) -> Experiment:
+        method, family = point.request.method, self.family_for_runs(point)
+        cell = Points.of(family.parameters, point.axes)
+        if (worst := worst_slopes(family, cell)) is None:
+            raise InputError(
+                f"no quadratic meets the constraints of {method.name}, so there is no function to "
+                "run it on. `sweep rate` still certifies it."
+            )
+        traced, number = method.system, number_at(point.values)
+        spread, regions = per_coordinate(number), family.loop.regions(cell.values)[..., 0]
+        problems, start = rate_problems.problems_for(
+            traced.mapped(spread), regions, worst, number, generator
+        )
+        repeats = NOISY_RUNS if problems[0].noise else 1
+        direction = fixed_points.resting_direction(traced, point.values)
+        states = [np.tile(start * float(e), (repeats, 1)) for e in direction]
+        return Experiment(
+            [DistanceTrial(traced, spread, each, states) for each in problems],
+            ceil((steps or _enough_steps(point)) / method.period),
+            repeats,
+            kept=point.request.history + len(states) + 3,  # until repeated calls settle
+        )
+
+    def envelope(self, point: Point[Q], runs: Sequence[Trajectory]) -> Floats:
+        rate, factors = _certified(point), []
+        for run in runs:
+            gap = float(run.problem.value(run.x[0])) if run.problem.value else np.nan
+            opening = Opening(run.opening, gap)
+            factors.append(self.theorem.distance_bound(point.request.system, rate, opening))
+        powers = rate.rho ** np.arange(len(runs[0].error))
+        return np.maximum(np.outer(np.multiply(factors, 1 + _ROUNDING), powers), SMALLEST)
+
+
+def _certified(point: Point[Q]) -> CertifiedRate:
+    request, certificate = point.request, point.certificate
+    assert certificate is not None
+    assert point.proved is not None
+    return CertifiedRate(
+        point.values,
+        request.history // request.method.period,
+        certificate.get(PERIOD_RATE, point.proved),
+        certificate,
+        request.claim.assumptions,
+        own_units="m" in point.axes,
+    )
+
+
+def _enough_steps(point: Point[Q]) -> int:
+    """Those that gain about eight digits."""
+    rho = point.proved or point.column("rho_quadratic") or 0
+    return 100 if rho >= 1 else min(max(ceil(log(1e-8) / log(max(rho, 0.1))), 10), 10_000)

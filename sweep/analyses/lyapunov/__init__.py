@@ -1,0 +1,1 @@
+"""Linear rates by a Lyapunov function: the analyses `fazlyab` and `interpolation`."""

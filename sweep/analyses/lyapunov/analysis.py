@@ -1,0 +1,171 @@
+"""The analyses that certify a linear rate by an LMI family, and their quantity."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.analyses.descriptions import CERTIFIED, LINEAR_RATE, UNLESS_CERTIFIED, Description, Part
+from sweep.analyses.linear_rate import RateAnalysis, Theorem
+from sweep.analyses.protocol import Point, Request
+from sweep.analyses.quantity import Axes, Cost, Faults, Measurements
+from sweep.language.tracing.system import System
+from sweep.lazy import lazy_module
+from sweep.proofs.family import Family, Points
+from sweep.proofs.lmi_check import covers, prove_all
+from sweep.proofs.quadratics import diverges, rate_on_quadratics, worst_slopes
+from sweep.solvers.lmi.certification import (
+    PERIOD_RATE,
+    SOLVERS,
+    Status,
+    certify_steps,
+    is_empty,
+)
+from sweep.synthesis.boxes import DesignProblem
+
+if TYPE_CHECKING:  # they need sympy, which workers do not load
+    from sweep.analyses.lyapunov import fazlyab, interpolation
+    from sweep.synthesis import designers
+else:
+    fazlyab = lazy_module("sweep.analyses.lyapunov.fazlyab")
+    interpolation = lazy_module("sweep.analyses.lyapunov.interpolation")
+    designers = lazy_module("sweep.synthesis.designers")
+
+_TILE_UNKNOWNS = 1 << 20  # a larger LMI takes more time and memory, so it gets smaller tiles
+
+
+@dataclass(frozen=True)
+class LinearRate:
+    family: Family
+    solver: str
+    tolerance: float
+    is_old: bool = False  # for a store of format 1, which has no status `empty`
+    period: int = 1  # how many of the method's steps the family takes for one
+    meaning: str = LINEAR_RATE.meaning
+
+    @property
+    def description(self) -> Description:
+        parts = tuple(Part(field.name, field.shape) for field in self.family.fields)
+        parts += (Part(PERIOD_RATE, ()),) if self.period > 1 else ()
+        return replace(LINEAR_RATE, meaning=self.meaning, parts=parts)
+
+    @property
+    def cost(self) -> Cost:
+        family, backend = self.family, SOLVERS[self.solver]
+        least, most = backend.tile_cells
+        cells = least, min(most, _TILE_UNKNOWNS // family.unknowns)
+        return Cost(backend.seconds(family), cells, backend.lanes)
+
+    def compute(self, axes: Axes) -> Measurements:
+        points = Points.of(self.family.parameters, axes)
+        rates, whole = certify_steps(self.family, points, self.solver, self.tolerance, self.period)
+        if self.is_old:
+            rates.status[rates.status == Status.empty] = Status.no_certificate
+        return Measurements(
+            rates.status,
+            {name: getattr(rates, name) for name in LINEAR_RATE.names},
+            {field.name: field.take(rates.certificates) for field in self.family.fields}
+            | ({PERIOD_RATE: whole} if self.period > 1 else {}),
+        )
+
+    def inconsistencies(self, stored: Measurements) -> Faults:
+        rho, is_certified = stored.columns["rho"], stored.status == CERTIFIED
+        return {
+            f"its rate is below {name}": is_certified & (rho < stored.columns[name])
+            for name in ("rho_quadratic", "rho_lower")
+        }
+
+    def check(self, axes: Axes, stored: Measurements) -> Faults:
+        points, rho = Points.of(self.family.parameters, axes), stored.columns["rho"]
+        whole = stored.parts[PERIOD_RATE] if self.period > 1 else rho
+        proved = prove_all(self.family, points, whole, self.family.assemble(stored.parts))
+        proved &= self.period == 1 or covers(rho, whole, self.period)
+        faults = {"its certificate does not prove its rate": ~proved}
+        if self.is_old:
+            faults["no function meets the constraints, so its rate says nothing"] = self.is_empty(
+                axes
+            )
+        return faults
+
+    def check_statuses(self, axes: Axes, status: NDArray[np.int8]) -> Faults:
+        family, faults = self.family, {}
+
+        def fails(points: Points) -> NDArray[np.bool_]:
+            return diverges(family, points, rate_on_quadratics(family, points))
+
+        for code, holds, reason in (
+            (Status.diverges, fails, "no quadratic of the class shows that it diverges"),
+            (
+                Status.empty,
+                lambda points: is_empty(family, points, self.solver),
+                "it is not shown that no function meets the constraints",
+            ),
+        ):
+            faults[reason] = status == code
+            if len(cells := np.flatnonzero(faults[reason])):
+                faults[reason][cells] = ~holds(Points.of(family.parameters, axes)[cells])
+        return faults
+
+    def is_empty(self, axes: Axes) -> NDArray[np.bool_]:
+        return is_empty(self.family, Points.of(self.family.parameters, axes), self.solver)
+
+
+class _ByLMI(RateAnalysis[LinearRate]):
+    is_default = True
+
+    @abstractmethod
+    def family(self, system: System, history: int, old_format: int | None = None) -> Family:
+        """Of a method with lists, it proves the rate of a whole period."""
+
+    def quantity(self, request: Request) -> LinearRate:
+        period = request.method.period
+        family = self.family(request.system, request.history // period, request.old_format)
+        is_old, meaning = request.old_format == 1, f"{request.claim.conclusion} {UNLESS_CERTIFIED}"
+        return LinearRate(family, request.solver, request.tolerance, is_old, period, meaning)
+
+    def family_for_runs(self, point: Point[LinearRate]) -> Family:
+        return point.quantity.family
+
+    def notes(self, point: Point[LinearRate]) -> list[str]:
+        family = point.quantity.family
+        cell = Points.of(family.parameters, point.axes)
+        if not family.loop.conditions or worst_slopes(family, cell) is not None:
+            return []
+        return [
+            f"no quadratic that was tried meets the constraints of {point.request.method.name}. "
+            "If no function does, every rate holds, and says nothing."
+        ]
+
+    def box_prover(
+        self, quantity: LinearRate, low: dict[str, float], high: dict[str, float]
+    ) -> designers.Designer:
+        return designers.LMIDesigner(DesignProblem(quantity.family, low, high))
+
+
+class Fazlyab(_ByLMI):
+    name = "fazlyab"
+    sharper = "interpolation"
+
+    @property
+    def theorem(self) -> Theorem:
+        return fazlyab
+
+    def family(self, system: System, history: int, old_format: int | None = None) -> Family:
+        return fazlyab.family(system)
+
+
+class Interpolation(_ByLMI):
+    name = "interpolation"
+    keys = ("schedule",)
+    keeps_history = True
+
+    @property
+    def theorem(self) -> Theorem:
+        return interpolation
+
+    def family(self, system: System, history: int, old_format: int | None = None) -> Family:
+        return interpolation.family(system, history, old_format)

@@ -1,0 +1,221 @@
+"""`sublinear` and `noise_floor`, and their quantities. One LMI family certifies each bound."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.analyses.bound import BoundAnalysis
+from sweep.analyses.descriptions import (
+    BOUND,
+    CERTIFIED,
+    LINEAR_RATE,
+    RATE_WITHOUT_NOISE,
+    Description,
+    Part,
+)
+from sweep.analyses.lyapunov.analysis import LinearRate
+from sweep.analyses.paragraphs import Paragraph
+from sweep.analyses.protocol import Point, Request
+from sweep.analyses.quantity import Axes, Cost, Faults, Measurements
+from sweep.errors import InputError
+from sweep.facts.claims import ALL_STEPS, LONG_RUN
+from sweep.language.tracing.system import NoiseRule
+from sweep.lazy import lazy_module
+from sweep.proofs.family import Family, Floats, Points
+from sweep.proofs.lmi_check import prove_all
+from sweep.solvers.lmi.certification import certify_bounds
+
+if TYPE_CHECKING:  # they need sympy, which workers do not load
+    from sweep.analyses.sums import explanation, objections, theorems
+    from sweep.language.goals import Goal
+else:
+    explanation = lazy_module("sweep.analyses.sums.explanation")
+    objections = lazy_module("sweep.analyses.sums.objections")
+    theorems = lazy_module("sweep.analyses.sums.theorems")
+
+_OF_RATE = "rho_"  # begins the names of the parts of its proof
+_DEGENERATE = 16  # times as long as another does such a cell take, since its LMI has no interior
+
+_MESSAGES = {
+    "no_certificate": "This analysis proves no finite bound, though the method may converge.",
+    "empty": "No function meets the constraints, so a bound would say nothing.",
+}
+_STATUSES = tuple(
+    replace(s, message=_MESSAGES.get(s.name, s.message)) for s in LINEAR_RATE.statuses
+)
+
+
+_DESCRIPTION = replace(BOUND, statuses=_STATUSES)
+
+
+@dataclass(frozen=True)
+class SumBound:
+    family: Family
+    solver: str
+    tolerance: float
+    claim: str
+    is_degenerate: bool = False  # in some cells, two samples are at one point
+
+    @property
+    def description(self) -> Description:
+        parts = tuple(Part(field.name, field.shape) for field in self.family.fields)
+        return replace(_DESCRIPTION, meaning=self.claim, parts=parts)
+
+    @property
+    def cost(self) -> Cost:
+        cost = LinearRate(self.family, self.solver, self.tolerance).cost
+        return replace(cost, seconds=cost.seconds * (_DEGENERATE if self.is_degenerate else 1))
+
+    def compute(self, axes: Axes) -> Measurements:
+        found = certify_bounds(self.family, self.points(axes), self.solver, self.tolerance)
+        return Measurements(
+            found.status,
+            {name: getattr(found, name) for name in BOUND.names},
+            {field.name: field.take(found.certificates) for field in self.family.fields},
+        )
+
+    def inconsistencies(self, stored: Measurements) -> Faults:
+        below = stored.columns["bound"] < stored.columns["bound_lower"]
+        return {"its bound is below bound_lower": below & (stored.status == CERTIFIED)}
+
+    def check(self, axes: Axes, stored: Measurements) -> Faults:
+        certificates = self.family.assemble(stored.parts)
+        proved = prove_all(self.family, self.points(axes), stored.columns["bound"], certificates)
+        return {"its certificate does not prove its bound": ~proved}
+
+    def check_statuses(self, axes: Axes, status: NDArray[np.int8]) -> Faults:
+        rate = LinearRate(self.family, self.solver, self.tolerance)
+        return rate.check_statuses(with_kappa(axes), status)
+
+    def points(self, axes: Axes) -> Points:
+        return Points.of(self.family.parameters, with_kappa(axes))
+
+
+def with_kappa(axes: Axes) -> Axes:
+    """Where no class has a condition number, a sweep need have none, and any will do."""
+    return {"kappa": np.ones_like(next(iter(axes.values()))), **axes}
+
+
+@dataclass(frozen=True)
+class FloorAndRate:
+    """A cell has a rate only if it has a bound, and then it may have none."""
+
+    floor: SumBound
+    rate: LinearRate | None
+
+    @property
+    def description(self) -> Description:
+        own = self.floor.description
+        parts = (Part(_OF_RATE + each.name, each.shape) for each in self._rate_parts)
+        return replace(own, columns=(*own.columns, RATE_WITHOUT_NOISE), parts=(*own.parts, *parts))
+
+    @property
+    def _rate_parts(self) -> tuple[Part, ...]:
+        return self.rate.description.parts if self.rate else ()
+
+    @property
+    def cost(self) -> Cost:
+        own, of_rate = self.floor.cost, self.rate.cost.seconds if self.rate else 0
+        least, most = own.tile_cells
+        return replace(own, seconds=own.seconds + of_rate, tile_cells=(least // 2, most // 2))
+
+    def compute(self, axes: Axes) -> Measurements:
+        found = self.floor.compute(axes)
+        count, cells = len(found.status), np.flatnonzero(found.status == CERTIFIED)
+        rho = np.full(count, np.nan)
+        parts = {_OF_RATE + p.name: np.full((count, *p.shape), np.nan) for p in self._rate_parts}
+        if self.rate and len(cells):
+            rates = self.rate.compute({name: at[cells] for name, at in with_kappa(axes).items()})
+            rho[cells] = rates.columns["rho"]
+            for name, values in rates.parts.items():
+                parts[_OF_RATE + name][cells] = values
+        return Measurements(found.status, {**found.columns, "rho": rho}, {**found.parts, **parts})
+
+    def inconsistencies(self, stored: Measurements) -> Faults:
+        stray = ~np.isnan(stored.columns["rho"]) & ((stored.status != CERTIFIED) | (not self.rate))
+        return self.floor.inconsistencies(stored) | {"it has a rate with no proof": stray}
+
+    def check(self, axes: Axes, stored: Measurements) -> Faults:
+        faults = self.floor.check(axes, stored)
+        if self.rate:
+            parts = {each.name: stored.parts[_OF_RATE + each.name] for each in self._rate_parts}
+            of_rates = self.rate.check(with_kappa(axes), replace(stored, parts=parts))
+            faults |= {why: at & ~np.isnan(stored.columns["rho"]) for why, at in of_rates.items()}
+        return faults
+
+    def check_statuses(self, axes: Axes, status: NDArray[np.int8]) -> Faults:
+        return self.floor.check_statuses(axes, status)
+
+
+class Sublinear(BoundAnalysis[SumBound]):
+    """The sum of a measure over all steps, so that its mean is O(1/N) for every N."""
+
+    name = "sublinear"
+    keys = ("measure", "initial", "start")
+    keeps_history = True
+    measure = "function_gap"
+    when = ALL_STEPS
+    description = _DESCRIPTION
+
+    def quantity(self, request: Request) -> SumBound:
+        return _sum_bound(request, objections.to_sublinear, theorems.sublinear)
+
+    def argument(self, point: Point[SumBound]) -> list[Paragraph]:
+        return _argument(point, point.quantity, theorems.sublinear)
+
+    def limits(self, point: Point[SumBound], count: int) -> Floats:
+        return np.append(np.nan, point.measured.columns["bound"] / np.arange(1, count + 1))
+
+
+class NoiseFloor(BoundAnalysis[FloorAndRate]):
+    """The long-run mean of a measure under noise that lasts, beside the rate without that noise."""
+
+    name = "noise_floor"
+    keeps_history = True
+    when = LONG_RUN
+    description = _DESCRIPTION
+
+    def quantity(self, request: Request) -> FloorAndRate:
+        floor = _sum_bound(request, objections.to_noise_floor, theorems.noise_floor)
+        system = replace(request.method, measure=request.settings["measure"]).system
+        quiet = theorems.rate_without_noise(system, request.history, request.old_format)
+        rate = LinearRate(quiet, request.solver, request.tolerance) if quiet else None
+        return FloorAndRate(floor, rate)
+
+    def argument(self, point: Point[FloorAndRate]) -> list[Paragraph]:
+        return _argument(point, point.quantity.floor, theorems.noise_floor)
+
+    def limits(self, point: Point[FloorAndRate], count: int) -> Floats:
+        return np.append(np.nan, np.repeat(point.measured.columns["bound"], count))
+
+
+def _sum_bound(
+    request: Request, objection: Callable[[Goal], str | None], theorem: theorems.SumTheorem
+) -> SumBound:
+    assert request.goal
+    if why := objection(request.goal):
+        raise InputError(f"{why}.")
+    proof = _proof(request, theorem)
+    is_degenerate = theorems.samples_merge(proof.goal, request.zeros_in_places)
+    claim = request.claim.conclusion
+    return SumBound(proof.family(), request.solver, request.tolerance, claim, is_degenerate)
+
+
+def _proof(request: Request, theorem: theorems.SumTheorem) -> theorems.Proof:
+    goal = request.goal
+    assert goal
+    if request.old_format:
+        goal = replace(goal, system=replace(goal.system, noise_rule=NoiseRule.ORACLES_LOOK))
+    zeros = () if request.old_format else request.zeros
+    return theorems.proof_of(theorem, goal, request.history, zeros)
+
+
+def _argument(point: Point[Any], bound: SumBound, theorem: theorems.SumTheorem) -> list[Paragraph]:
+    assert point.proved is not None
+    proof, values = _proof(point.request, theorem), bound.points(point.axes).values
+    return explanation.paragraphs(proof, values, point.proved, point.certificate or {})

@@ -1,0 +1,1 @@
+"""The true linear rate, between a certificate and a witness."""

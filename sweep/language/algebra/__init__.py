@@ -1,0 +1,1 @@
+"""Scalars, vectors and quadratic forms, with the dimension factored out."""

@@ -1,0 +1,1 @@
+"""Classes of functions, operators and linear maps, and how a method declares them."""

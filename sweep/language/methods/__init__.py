@@ -1,0 +1,1 @@
+"""A method as its user defines it, and the built-in ones."""

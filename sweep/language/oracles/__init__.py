@@ -1,0 +1,1 @@
+"""What a step may ask for, and the record of what it has asked."""

@@ -1,0 +1,65 @@
+"""A traced step as the analyses of linear rates read it: one measure, and no state to spare."""
+
+import operator
+from dataclasses import replace
+
+from sweep.language.algebra.expressions import Form, basis_value, basis_vector
+from sweep.language.classes.catalogue import Sample
+from sweep.language.measures import named_measure
+from sweep.language.methods.definition import Definition
+from sweep.language.syntax.evaluation import tidied
+from sweep.language.tracing.spaces import products_in, spaces_of
+from sweep.language.tracing.states import with_iterate, without_redundancy
+from sweep.language.tracing.system import System
+from sweep.language.tracing.trace import Trace
+
+
+def system_of(method: Definition, *, as_written: bool = False) -> System:
+    trace = Trace.of(method, method.measure or "distance", as_written=as_written)
+    system = trace.system(trace.measure.inputs)
+    form, (kind, *_) = trace.measure.form, system.classes.values()
+    if method.measure is None and kind.alone and kind.alone.least_curved is not None:
+        # It has many minimisers, so the distance to one of them has no rate.
+        system = replace(system, named_measure="function_gap")
+    system = replace(system, measure=_named_measure(system) if form is None else form)
+    spaces_of(system, products_in([system.measure]))
+    system = without_redundancy(with_iterate(system, method.iterate, for_rates=True))
+    return system if as_written else knowing_minimum(system)
+
+
+def knowing_minimum(system: System) -> System:
+    """With what is known of a lone function from its minimiser, as constraints on each call."""
+    (name, kind), *_ = system.classes.items()
+    if not system.facts_at_minimum or (kind.shift, kind.gain) != (0, 1):
+        return system  # a constraint can speak only of a w and a φ that are a gradient and a value
+    kind = kind.alone or kind
+    samples = (Sample(c.at, basis_vector(c.gradient), basis_value(c.name)) for c in system.calls)
+    facts = (tidied(fact(sample)) >= 0 for sample in samples for fact in kind.at_minimum)
+    return replace(
+        system,
+        classes={name: replace(kind, at_minimum=())},
+        constraints=(*system.constraints, *(replace(each, is_of_class=True) for each in facts)),
+    )
+
+
+def _named_measure(system: System) -> Form:
+    """It is taken at each function's first call."""
+    own = [call for call in system.calls if call.function in system.terms] or system.calls[:1]
+    firsts = {
+        call.function: next(each for each in own if each.function == call.function) for call in own
+    }
+    seen = system.seen()
+
+    def measure(*functions: str) -> Form:
+        return named_measure(
+            str(system.named_measure),
+            {name: system.classes[name] for name in functions},
+            error=lambda: system.iterate if system.relations else system.calls[0].at,
+            moves=lambda: map(operator.sub, seen.updates, map(basis_vector, seen.states)),
+            gradient=lambda function: basis_vector(firsts[function].gradient),
+            height=lambda function: basis_value(firsts[function].name),
+        ).form()
+
+    if system.relations and system.named_measure == "gradient_norm":
+        return Form.total(map(measure, firsts))  # their gradients may lie in different spaces
+    return measure(*firsts)

@@ -1,0 +1,109 @@
+"""Run a circuit in exact arithmetic, on integers alone.
+
+Every denominator is a product of powers of a few bases. Which powers depends only on the circuit,
+so no greatest common divisor is ever taken, and numpy can run many cells together.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import reduce
+from math import isqrt, lcm, prod
+from operator import or_
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from sweep.proofs.circuits import ROOT_BITS, Circuit
+
+# A Python integer, or an array of them with one for each cell. The same arithmetic serves both.
+Integers: TypeAlias = Any
+Ratio: TypeAlias = tuple[Integers, Integers]
+
+
+def numerators(circuit: Circuit, inputs: Sequence[Ratio]) -> dict[int, Integers]:
+    """The outputs, over one positive denominator. Where it divides by zero, all are zero."""
+    outputs, is_defined = _run(circuit, inputs)
+    powers = reduce(or_, (each.powers for each in outputs.values()))
+    return {entry: each.over(powers) * is_defined for entry, each in outputs.items()}
+
+
+def fractions(circuit: Circuit, inputs: Sequence[Fraction]) -> list[Fraction]:
+    """Every output at one point, in order. The inverse of zero counts as zero."""
+    table = [Fraction(0)] * prod(circuit.shape)
+    for entry, each in _run(circuit, [value.as_integer_ratio() for value in inputs])[0].items():
+        table[entry] = Fraction(each.top, each.bases.product(each.powers))
+    return table
+
+
+def _run(circuit: Circuit, inputs: Sequence[Ratio]) -> tuple[dict[int, "_Number"], Integers]:
+    """The outputs, and 0 where it divides by zero or else 1."""
+    bases = _Bases()
+    common = lcm(*(constant.denominator for constant in circuit.constants))
+    of_constants = bases.over(1, common).powers
+    defined: list[Integers] = []
+
+    def constant(value: Fraction) -> _Number:
+        if value.denominator == 1:
+            return _Number(int(value), Counter(), bases)
+        return _Number(int(value * common), of_constants, bases)
+
+    def invert(a: _Number) -> _Number:
+        sign = _each(lambda top: (top > 0) - (top < 0), a.top)
+        defined.append(sign * sign)
+        return bases.over(sign * bases.product(a.powers), abs(a.top) + 1 - sign * sign)
+
+    def root(a: _Number) -> _Number:
+        return bases.over(_each(_root, a.top, bases.product(a.powers)), 1 << ROOT_BITS)
+
+    outputs = circuit.run([bases.over(*ratio) for ratio in inputs], constant, invert, root)
+    return outputs, reduce(lambda a, b: a * b, defined, 1)
+
+
+def _each(function: Any, *arguments: Integers) -> Integers:
+    return np.frompyfunc(function, len(arguments), 1)(*arguments)
+
+
+def _root(top: int, bottom: int) -> int:
+    return isqrt((top << 2 * ROOT_BITS) // bottom) + 1 if top > 0 and bottom else 0
+
+
+class _Bases:
+    def __init__(self) -> None:
+        self._bases: list[Integers] = []
+        self._products: dict[tuple[tuple[int, int], ...], Integers] = {}
+
+    def over(self, top: Integers, bottom: Integers) -> "_Number":
+        self._bases.append(bottom)
+        return _Number(top, Counter([len(self._bases) - 1]), self)
+
+    def product(self, powers: Counter[int]) -> Integers:
+        if (key := tuple(sorted(powers.items()))) not in self._products:
+            self._products[key] = reduce(
+                lambda a, b: a * b, (self._bases[i] ** k for i, k in key), 1
+            )
+        return self._products[key]
+
+
+@dataclass(frozen=True)
+class _Number:
+    top: Integers
+    powers: Counter[int]  # of each base, in the denominator
+    bases: _Bases
+
+    def over(self, powers: Counter[int]) -> Integers:
+        """The numerator for a larger denominator."""
+        more = powers - self.powers
+        return self.top * self.bases.product(more) if more else self.top
+
+    def __add__(self, other: "_Number") -> "_Number":
+        powers = self.powers | other.powers
+        return _Number(self.over(powers) + other.over(powers), powers, self.bases)
+
+    def __sub__(self, other: "_Number") -> "_Number":
+        powers = self.powers | other.powers
+        return _Number(self.over(powers) - other.over(powers), powers, self.bases)
+
+    def __mul__(self, other: "_Number") -> "_Number":
+        return _Number(self.top * other.top, self.powers + other.powers, self.bases)

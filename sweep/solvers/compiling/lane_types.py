@@ -1,0 +1,175 @@
+"""Teach numba the types and functions of lanes.py, through its interface for extensions."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import (
+    NativeValue,
+    lower_builtin,
+    models,
+    register_model,
+    type_callable,
+    typeof_impl,
+    unbox,
+)
+
+from sweep.solvers.compiling.lanes import LANES, LaneArray, call, fill, if_above, sqrt
+
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+class _LaneArrayType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="LaneArray")
+
+
+_lanes, _rows = _LanesType(), _LaneArrayType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        models.PrimitiveModel.__init__(self, manager, numba_type, _VECTOR)
+
+
+@register_model(_LaneArrayType)
+class _LaneArrayModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        models.PrimitiveModel.__init__(self, manager, numba_type, _VECTOR.as_pointer())
+
+
+typeof_impl.register(LaneArray)(lambda value, context: _rows)
+
+
+def _unbox_rows(numba_type: Any, rows: Any, c: Any) -> Any:
+    address = c.pyapi.object_getattr_string(rows, "address")
+    pointer = c.pyapi.long_as_voidptr(address)
+    c.pyapi.decref(address)
+    return NativeValue(c.builder.bitcast(pointer, _VECTOR.as_pointer()))
+
+
+unbox(_LaneArrayType)(_unbox_rows)
+
+
+def _as_vector(context: Any, builder: Any, numba_type: Any, value: Any) -> Any:
+    if numba_type == _lanes:
+        return value
+    number = context.cast(builder, value, numba_type, types.float64)
+    empty = ir.Constant(_VECTOR, ir.Undefined)
+    first = builder.insert_element(empty, number, ir.IntType(32)(0))
+    zeros = ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
+    return builder.shuffle_vector(first, empty, zeros)
+
+
+def _define(function: Any, emit: Callable[..., Any], *signatures: tuple[Any, ...]) -> None:
+    """Compile `function` to emit(builder, *vectors), with numbers spread over the lanes."""
+
+    def result(*given: Any) -> Any:
+        given = tuple(kind for kind in given if kind is not None)
+        for signature in signatures:
+            if len(given) == len(signature) and all(map(isinstance, given, signature)):
+                return _lanes
+        return None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(signature.args, values, strict=True)
+        return emit(builder, *(_as_vector(context, builder, *pair) for pair in pairs))
+
+    # Numba reads a typer's arity from its signature.
+    typers = {1: lambda a: result(a), 2: lambda a, b: result(a, b)}
+    typer: Any = typers.get(len(signatures[0]), lambda a, b, c, d: result(a, b, c, d))
+    type_callable(function)(lambda context: typer)
+    for signature in signatures:
+        lower_builtin(function, *signature)(lower)
+
+
+def _instruction(name: str) -> Callable[..., Any]:
+    return lambda builder, a, b: getattr(builder, name)(a, b, flags=["contract"])
+
+
+def _intrinsic(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, value: Any) -> Any:
+        kind, full = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.{name}.v{LANES}f64"
+        function = builder.module.globals.get(full) or ir.Function(builder.module, kind, full)
+        return builder.call(function, [value])
+
+    return emit
+
+
+_EITHER = (_LanesType, types.Number)
+for _name in ("add", "sub", "mul", "truediv"):
+    for _operator in (_name, "i" + _name):
+        _define(
+            getattr(operator, _operator),
+            _instruction("f" + _name.removeprefix("true")),
+            (_LanesType, _LanesType),
+            (_LanesType, types.Number),
+            (types.Number, _LanesType),
+        )
+_define(fill, lambda builder, value: value, (types.Number,))
+_define(sqrt, _intrinsic("sqrt"), (_LanesType,))
+_define(abs, _intrinsic("fabs"), (_LanesType,))
+_define(
+    if_above,
+    lambda builder, value, bar, yes, no: builder.select(
+        builder.fcmp_ordered(">", value, bar), yes, no
+    ),
+    *((_LanesType, bar, yes, no) for bar in _EITHER for yes in _EITHER for no in _EITHER),
+)
+
+
+def _element(rows: Any, index: Any) -> Any:
+    if rows != _rows:
+        return None
+    return _lanes if isinstance(index, types.Integer) else types.float64
+
+
+def _pointer(context: Any, builder: Any, signature: Any, rows: Any, index: Any) -> Any:
+    kind = signature.args[1]
+    if isinstance(kind, types.Integer):
+        return builder.gep(rows, [context.cast(builder, index, kind, types.intp)])
+    pair = context.cast(builder, index, kind, types.UniTuple(types.intp, 2))
+    row, lane = builder.extract_value(pair, 0), builder.extract_value(pair, 1)
+    numbers = builder.bitcast(builder.gep(rows, [row]), ir.DoubleType().as_pointer())
+    return builder.gep(numbers, [lane])
+
+
+type_callable(operator.getitem)(lambda context: _element)
+type_callable(operator.setitem)(
+    lambda context: (
+        lambda rows, index, value: types.none if _element(rows, index) == value else None
+    )
+)
+
+
+def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.load(_pointer(context, builder, signature, *values))
+
+
+def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    builder.store(values[2], _pointer(context, builder, signature, *values[:2]))
+    return context.get_dummy_value()
+
+
+lower_builtin(operator.getitem, _LaneArrayType, types.Any)(_load)
+lower_builtin(operator.setitem, _LaneArrayType, types.Any, types.Any)(_store)
+
+
+def _call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    word = ir.IntType(64)
+    table = builder.inttoptr(values[0], word.as_pointer())
+    kind = ir.FunctionType(ir.VoidType(), [table.type])
+    builder.call(builder.inttoptr(builder.load(table), kind.as_pointer()), [table])
+    return context.get_dummy_value()
+
+
+type_callable(call)(lambda context: lambda table: types.none)
+lower_builtin(call, types.int64)(_call)

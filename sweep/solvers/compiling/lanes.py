@@ -1,0 +1,82 @@
+"""Types for working on LANES cells at once, as plain Python. lane_types.py compiles them.
+
+Inside compiled code a `Lanes` is one LLVM vector of doubles, one for each cell, and a `LaneArray`
+points to such vectors. So the kernel reads as scalar code, yet is vectorised by construction:
+LLVM splits the vectors into whatever registers the processor has. Every operation is IEEE and
+acts on each lane alone; the one liberty is that a product and a sum may be fused.
+
+No kernel imports numba, so each still runs as it is written where numba fails.
+"""
+
+import ctypes
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from sweep.proofs.family import Floats
+
+LANES = 16
+
+Lanes: TypeAlias = Floats
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+HELPERS: list[Callable[..., Any]] = []
+ROUTINES: dict[Callable[..., Any], bool] = {}  # and whether its sums may be reordered
+
+
+def jit(function: Function) -> Function:
+    """Let compiled code call `function`. It is compiled with the options of its kernel."""
+    HELPERS.append(function)
+    return function
+
+
+def strict(function: Function) -> Function:
+    """As `jit`, for a function that is too large to be copied into each of its callers."""
+    ROUTINES[function] = False
+    return function
+
+
+def quick(function: Function) -> Function:
+    """As `strict`, but its sums may be reordered, so that they run in vector registers."""
+    ROUTINES[function] = True
+    return function
+
+
+class LaneArray:
+    """Aligned storage: rows[i] is a `Lanes`, and rows[i, lane] one cell's number."""
+
+    def __init__(self, count: int) -> None:
+        memory = np.zeros((count + 1) * LANES)
+        skip = -memory.ctypes.data % (8 * LANES) // 8
+        self._array = memory[skip : skip + count * LANES].reshape(count, LANES)
+        self.address = self._array.ctypes.data
+
+    def __getitem__(self, index: int | tuple[int, int]) -> Any:
+        return self._array[index].copy()
+
+    def __setitem__(self, index: int | tuple[int, int], value: Lanes | float) -> None:
+        self._array[index] = value
+
+
+def fill(value: float) -> Lanes:
+    return np.full(LANES, value)
+
+
+def sqrt(value: Lanes) -> Lanes:
+    return np.sqrt(value)
+
+
+def if_above(value: Lanes, bar: Lanes | float, yes: Lanes | float, no: Lanes | float) -> Lanes:
+    """`yes` where value > bar, and `no` elsewhere, as where either is NaN."""
+    return np.where(value > bar, yes, no)
+
+
+def call(table: int) -> None:
+    """Run machine code on a table of addresses, of which the first is its own."""
+    ctypes.CFUNCTYPE(None, ctypes.c_void_p)(ctypes.c_int64.from_address(table).value)(table)
+
+
+@jit
+def maximum(value: Lanes, other: Lanes | float) -> Lanes:
+    return if_above(value, other, value, other)

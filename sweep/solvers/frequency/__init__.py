@@ -1,0 +1,1 @@
+"""Search for the certificates and the witnesses of the true rate."""

@@ -1,1 +1,0 @@
-"""The two-sided analysis: certificates and witnesses of the true rate, and their checks."""

@@ -1,0 +1,1 @@
+"""What is in a store, now and in earlier formats."""

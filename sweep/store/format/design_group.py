@@ -1,0 +1,84 @@
+"""The designs that a store keeps: one for each of its values of kappa, in ascending order."""
+
+import json
+from collections.abc import Sequence
+from math import isnan
+from typing import Any
+
+import numpy as np
+
+from sweep.results.designs import Design
+from sweep.solvers.lmi.certification import Status
+from sweep.store.damage import Damage
+from sweep.store.format import layout
+from sweep.store.reading import Store
+from sweep.store.writing import replace_group
+
+_CHUNK = 64
+_TYPES: dict[str, tuple[str, float | str]] = {
+    "f": ("float64", np.nan),
+    "i": ("int8", 0),
+    "T": ("str", ""),
+}
+_REMEDY = "Run `sweep compare` to make the designs again."
+
+
+def write_designs(store: Store, designs: Sequence[Design]) -> None:
+    def numbers(values: Any) -> Any:
+        return np.array(list(values), dtype=np.float64)  # None becomes NaN
+
+    columns = {name: numbers(each.parameters[name] for each in designs) for name in store.axes}
+    columns |= {k: numbers(getattr(each, k) for each in designs) for k in ("rho", "rho_bound")}
+    columns["status"] = np.array([Status[each.status] for each in designs], dtype=np.int8)
+    for name in ("certificate", "proof"):
+        columns[name] = np.array([json.dumps(getattr(each, name)) for each in designs], dtype="T")
+    histories = ({"programs": each.programs, "ended_by": each.ended_by} for each in designs)
+    columns["effort"] = np.array(list(map(json.dumps, histories)), dtype="T")
+
+    variables = []
+    for name, values in columns.items():
+        dtype, fill = _TYPES[values.dtype.kind]
+        flags = layout.status_flags(store.description) if name == "status" else {}
+        shapes = values.shape, (min(len(values), _CHUNK),)
+        variable = layout.Variable(
+            f"{layout.DESIGNS}/{name}", ("kappa",), *shapes, flags, dtype, fill
+        )
+        variables.append((variable, values))
+    replace_group(store, layout.DESIGNS, variables)
+
+
+def remove_designs(store: Store) -> None:
+    replace_group(store, layout.DESIGNS, [])
+
+
+def read_designs(store: Store, *, proofs: bool) -> list[Design]:
+    """As they are stored, and not checked. Without `proofs`, they lack certificates too."""
+    if f"{layout.DESIGNS}/rho" not in store.arrays:
+        return []
+
+    def column(name: str) -> list[Any]:
+        path = f"{layout.DESIGNS}/{name}"
+        chunks = (store.read_chunk(path, chunk) for chunk in range(len(store.chunks_of(path))))
+        values = [value for chunk in chunks for value in chunk.tolist()]
+        return [json.loads(v) if isinstance(v, str) else None if isnan(v) else v for v in values]
+
+    try:
+        parameters = {name: column(name) for name in store.axes}
+        kept = ("rho", "rho_bound", *(("certificate", "proof") if proofs else ()))
+        fields = {name: column(name) for name in kept}
+        return [
+            Design(
+                parameters={name: values[i] for name, values in parameters.items()},
+                status=Status(status).name,
+                programs=effort["programs"],
+                ended_by=effort["ended_by"],
+                **{name: values[i] for name, values in fields.items()},
+            )
+            for i, (status, effort) in enumerate(
+                zip(column("status"), column("effort"), strict=True)
+            )
+        ]
+    except Damage as damage:
+        raise Damage(store.path, damage.part, damage.state, _REMEDY) from damage
+    except (KeyError, TypeError, ValueError, IndexError, RecursionError) as error:
+        raise Damage(store.path, layout.DESIGNS, "damaged", _REMEDY) from error

@@ -1,0 +1,1 @@
+"""Keep a second writer out of a store."""

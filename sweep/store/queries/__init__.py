@@ -1,0 +1,1 @@
+"""Choose cells, read them and sum them up."""

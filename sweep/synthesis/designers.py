@@ -1,0 +1,308 @@
+"""One design, from its box to its result. Nothing is reported that has not passed a check."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from importlib import import_module
+from math import inf
+from typing import Generic, Protocol, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.errors import InputError, SweepError
+from sweep.proofs.family import Floats, Points
+from sweep.proofs.lmi_check import ExactLMI
+from sweep.results.designs import Design
+from sweep.solvers.lmi.certification import SOLVERS, Status
+from sweep.synthesis.boxes import (
+    BRANCH_AND_BOUND,
+    DEFAULT_GAP,
+    METHODS,
+    DesignProblem,
+    Outcome,
+    RateProblem,
+    Report,
+    Settings,
+    Stop,
+    Subbox,
+)
+from sweep.synthesis.conditions import duality_of
+from sweep.synthesis.deadlines import Deadline, Send, latest_by, latest_of_a_thread, timed
+from sweep.synthesis.proofs import proves
+from sweep.synthesis.search import Effort, least
+from sweep.synthesis.steps import Open, bound_of, from_plain, to_plain
+
+_Problem = TypeVar("_Problem", bound=RateProblem)
+_Cell = TypeVar("_Cell")
+
+_LARGEST_END = 1e12
+_UNPROVED = "its proof does not prove its bound"
+_HOPELESS = 1e3  # above the logarithm of any double
+
+
+class Designer(ABC):
+    """Of one box. It travels to a worker."""
+
+    @abstractmethod
+    def method_for(self, settings: Settings) -> str:
+        """The method that will design the box, which it has accepted."""
+
+    @abstractmethod
+    def not_begun(self) -> Design: ...
+
+    @abstractmethod
+    def warm_up(self, settings: Settings) -> None:
+        """Load and compile, which a time limit should not pay for."""
+
+    @abstractmethod
+    def find(self, settings: Settings, deadline: Deadline) -> Design: ...
+
+    def design(self, settings: Settings, interrupted: Stop) -> Design:
+        if interrupted():
+            return self.not_begun()
+        self.warm_up(settings)
+        return timed(partial(self.find, settings), settings.time_limit, interrupted)
+
+    def fault_of(self, found: Design) -> str | None:
+        """Why a stored design does not stand up in exact arithmetic, or None if it does."""
+        return "no design of its kind is stored"
+
+
+class Searchable(Protocol[_Cell]):
+    """A box of any quantity. See `plan.boxes`."""
+
+    @property
+    def ranges(self) -> Subbox: ...
+    def warm_up(self) -> None: ...
+    def blank_design(self) -> Design: ...
+    def values_at(self, points: Floats) -> Iterator[tuple[NDArray[np.intp], Floats, _Cell]]: ...
+    def design_at(self, point: Floats, known: tuple[_Cell, int] | None) -> Design: ...
+
+
+@dataclass(frozen=True)
+class SearchDesigner(Designer, Generic[_Cell]):
+    """For a positive quantity with no prover. Only the value at the point found is proved."""
+
+    searched: Searchable[_Cell]
+
+    def method_for(self, settings: Settings) -> str:
+        if settings.method not in (None, "search") or settings.order or settings.solver:
+            raise InputError(
+                "a bound is designed by a search alone. Drop method, order and solver."
+            )
+        return "search"
+
+    def not_begun(self) -> Design:
+        return replace(self.searched.blank_design(), status="pending", ended_by="interrupt")
+
+    def warm_up(self, settings: Settings) -> None:
+        self.searched.warm_up()
+
+    def find(self, settings: Settings, deadline: Deadline) -> Design:
+        count = len(self.searched.ranges.low)
+        effort = Effort(
+            population=max(2, min(12, 96 // count)),
+            generations=60 * count,
+            recombination=0.9,
+            spread=1e-3,
+            reach=2e-3,
+            restarts=4,
+            least_gain=settings.gap / 10,
+        )
+
+        def work(_: Deadline, send: Send[Design]) -> Design:
+            score, point, stopped = least(_Logarithms(self.searched, send), effort, deadline)
+            # The point is solved anew, just as `bound` would solve it.
+            found = self.searched.design_at(point, None) if score < _HOPELESS else blank
+            return replace(found, ended_by="time_limit" if stopped else None)
+
+        blank = self.searched.blank_design()
+        nothing_yet = partial(replace, blank, ended_by="time_limit")
+        return latest_of_a_thread(
+            deadline, work, nothing_yet, lambda: deadline.interrupted() or deadline.over()
+        )
+
+
+@dataclass
+class _Logarithms(Generic[_Cell]):
+    """Scores whose differences are relative gains. Each record is sent, as cells may be slow."""
+
+    searched: Searchable[_Cell]
+    send: Send[Design]
+    record: float = inf
+
+    @property
+    def box(self) -> Subbox:
+        return self.searched.ranges
+
+    def scores(self, points: Floats, tolerance: float) -> Floats:
+        points = points.reshape(len(points), -1)
+        values = np.full(points.shape[1], np.nan)
+        for cells, found, measured in self.searched.values_at(points):
+            values[cells] = found
+            if (found < self.record).any():
+                self.record, best = np.nanmin(found), int(np.nanargmin(found))
+                self.send(partial(self._so_far, points[:, cells[best]], (measured, best)))
+        logarithms = np.log(np.maximum(values, np.finfo(float).tiny))
+        return np.asarray(np.nan_to_num(logarithms, nan=_HOPELESS))
+
+    def _so_far(self, point: Floats, known: tuple[_Cell, int]) -> Design:
+        return replace(self.searched.design_at(point, known), ended_by="time_limit")
+
+
+@dataclass(frozen=True)
+class RateDesigner(Designer, Generic[_Problem]):
+    """It can also prove that nothing in the box is better."""
+
+    problem: _Problem
+
+    @abstractmethod
+    def chosen_method(self, settings: Settings) -> str: ...
+
+    @abstractmethod
+    def proves_rate(self, found: Design) -> bool:
+        """A malformed certificate may raise what `float` or a lookup would."""
+
+    @abstractmethod
+    def proves_bound(self, found: Design) -> bool: ...
+
+    def method_for(self, settings: Settings) -> str:
+        if max(map(abs, (*self.problem.box.low, *self.problem.box.high))) > _LARGEST_END:
+            raise InputError(
+                f"the box reaches beyond the limit of ±{_LARGEST_END:g}. Make it smaller."
+            )
+        return self.chosen_method(settings)
+
+    def not_begun(self) -> Design:
+        free, low = self.problem.free, self.problem.low
+        fixed = {name: None if name in free else value for name, value in low.items()}
+        return Design(parameters=fixed, status=Status.pending.name, ended_by="interrupt")
+
+    def fault_of(self, found: Design) -> str | None:
+        if (found.rho is not None) != (found.status == Status.certified.name):
+            return "its status does not fit its rate"
+        if found.status == Status.no_certificate.name and (found.rho_bound or 0) < 1 - DEFAULT_GAP:
+            return "its status does not fit its bound"
+        if fault := self.fault_of_rate(found):
+            return fault
+        with suppress(KeyError, TypeError, ValueError, OverflowError):
+            if found.rho_bound is None or self.proves_bound(found):
+                return None
+        return _UNPROVED
+
+    def fault_of_rate(self, found: Design) -> str | None:
+        if found.rho is None:
+            return None
+        low, high = self.problem.low, self.problem.high
+        point = {k: np.nan if value is None else value for k, value in found.parameters.items()}
+        if not all(low[k] <= point.get(k, np.nan) <= high[k] for k in low):
+            return "its parameters are outside the box"
+        with suppress(KeyError, TypeError, ValueError, OverflowError):
+            if self.proves_rate(found):
+                return None
+        return "its certificate does not prove its rate"
+
+    def points_of(self, found: Design) -> Points:
+        free = [found.parameters[name] for name in self.problem.free]
+        return self.problem.points(np.array(free, dtype=np.float64))
+
+
+class _Method(Protocol):
+    def check(self, problem: DesignProblem, settings: Settings) -> None:
+        """Refuse what this method cannot do, before any solving."""
+
+    def design(
+        self, problem: DesignProblem, settings: Settings, deadline: Deadline, report: Report
+    ) -> Outcome:
+        """`report` is told of each gain, in case the method is not left to end."""
+
+
+class LMIDesigner(RateDesigner[DesignProblem]):
+    def chosen_method(self, settings: Settings) -> str:
+        problem = self.problem
+        if settings.method == BRANCH_AND_BOUND:
+            raise InputError(f'the method "{BRANCH_AND_BOUND}" needs the analysis "two_sided".')
+        name = settings.method or "sos"
+        if (settings.method, settings.order, settings.solver) != (None, None, None):
+            _method(name).check(problem, settings)
+            return name
+        with suppress(InputError):
+            if (
+                len(duality_of(problem.family).z_blocks) == 1
+            ):  # with more, programs are slow and loose
+                _method(name).check(problem, settings)
+                return name
+        return "search"
+
+    def warm_up(self, settings: Settings) -> None:
+        _method(settings.method or "sos")
+        SOLVERS["native"].warm_up(self.problem.family)
+
+    def find(self, settings: Settings, deadline: Deadline) -> Design:
+        method = _method(settings.method or "sos")
+
+        def checked(outcome: Outcome) -> Design:
+            with np.errstate(all="ignore"):
+                return self._checked(settings, outcome)
+
+        def work(deadline: Deadline, send: Send[Design]) -> Design:
+            with np.errstate(all="ignore"):
+                found = method.design(
+                    self.problem,
+                    settings,
+                    deadline,
+                    lambda outcome: send(partial(checked, outcome)),
+                )
+            return checked(found)
+
+        proof = [Open()] if (settings.method or "sos") == "sos" else None
+        return latest_by(deadline, work, partial(checked, Outcome(None, proof, stopped=True)))
+
+    def proves_rate(self, found: Design) -> bool:
+        family = self.problem.family
+        lmi = ExactLMI(family, self.points_of(found).exact(0))
+        return found.rho is not None and lmi.proves(
+            found.rho, family.assemble(found.certificate or {})
+        )
+
+    def proves_bound(self, found: Design) -> bool:
+        return proves(self.problem, from_plain(found.proof or ()), found.rho_bound or 0)
+
+    def _checked(self, settings: Settings, outcome: Outcome) -> Design:
+        problem = self.problem
+        bound = None if outcome.proof is None else bound_of(outcome.proof)
+        nothing = bound is not None and bound >= 1 - min(settings.gap, DEFAULT_GAP)
+        result = replace(
+            self.not_begun(),
+            status=(Status.no_certificate if nothing else Status.unresolved).name,
+            rho_bound=bound,
+            rho_estimate=outcome.estimate,
+            proof=None if outcome.proof is None else to_plain(outcome.proof),
+            ended_by="time_limit" if outcome.stopped else None,
+            programs=outcome.programs,
+        )
+        if outcome.point is not None and (rates := problem.rates_at(outcome.point)).rho[0] < 1:
+            result = replace(
+                result,
+                parameters=problem.parameters(outcome.point),
+                status=Status.certified.name,
+                rho=float(rates.rho[0]),
+                certificate=problem.family.named(rates.certificates[0]),
+            )
+        # The leaves of a proof were checked as they were found. Again could outlast a limit.
+        fault = self.fault_of_rate(result)
+        if bound is not None and not proves(problem, outcome.proof or (), bound, outcome.checked):
+            fault = _UNPROVED
+        if fault:
+            raise SweepError(
+                f"a design failed, as {fault}. That is a fault in ratesweep: report it."
+            )
+        return result
+
+
+def _method(name: str) -> _Method:
+    # Imported here because cvxpy is slow to load, and checking a design does without it.
+    return cast(_Method, import_module(f"sweep.synthesis.{METHODS[name]}"))
