@@ -56,10 +56,12 @@ def _complete(app, name, source):
 
 
 def _contents(readme):
-    """The pages in the order of the README's last mention of each, then any others."""
-    pages = sorted(f"docs/{page.name}" for page in _ROOT.glob("docs/*.md"))
-    pages.sort(key=lambda page: readme.rfind(f"({page})") % (len(readme) + 1))
-    return "\n```{toctree}\n:hidden:\n\n" + "\n".join(pages) + "\n```\n"
+    """The pages in the groups of the README. Sphinx refuses a page that is in none."""
+    tables = []
+    for group, text in re.findall(r"^### (.*)\n((?:\n|- .*\n)+)", readme, re.MULTILINE):
+        pages = "\n".join(re.findall(r"\((docs/[\w-]+\.md)\)", text))
+        tables.append(f"\n```{{toctree}}\n:hidden:\n:caption: {group}\n\n{pages}\n```\n")
+    return "".join(tables)
 
 
 def _reference():
