@@ -42,14 +42,10 @@ def for_bound(name: str | None, stated: object = None) -> Analysis[Any]:
     return known[names.choose(chosen, known, "analysis of a bound")]
 
 
-def sized_by(given: Collection[str], stated: object = None) -> str | None:
-    """One whose own axes, such as N, are all among these names. One that is `stated` goes first."""
-    sized = [
-        name
-        for name, each in ANALYSES.items()
-        if each.axes and all(names.find(axis, given) for axis in each.axes)
-    ]
-    return names.find(str(stated), sized) or next(iter(sized), None)
+def sized_by(given: Collection[str]) -> list[Analysis[Any]]:
+    """Those whose own axes, such as N, are all among these names."""
+    sized = (each for each in ANALYSES.values() if each.axes)
+    return [each for each in sized if all(names.find(axis, given) for axis in each.axes)]
 
 
 def keys_of(analyses: Iterable[Analysis[Any]]) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ from sweep.errors import InputError, SweepError
 from sweep.language.methods.tables import method_from
 from sweep.lazy import lazy_module
 from sweep.plan.axes import seeded, steps_given
-from sweep.plan.points import Given, analyses_given, analysis_stated, points_given, table_given
+from sweep.plan.points import Given, analyses_given, points_given, table_given
 from sweep.proofs.family import Floats
 from sweep.rendering.files import FIGURES, output_path
 from sweep.results.points import Simulation
@@ -96,9 +96,10 @@ def simulate(
     if keys or registry.sized_by(parameters):
         table = table_given(algorithm)
         own = method_from(table["algorithm"], table.get("functions")).parameters
-    given = [name for name in parameters if not names.find(name, own)]
-    sized = registry.sized_by(given, analysis_stated(algorithm))
-    analyses = analyses_given(algorithm, analysis or sized)
+    analyses = analyses_given(algorithm, analysis)
+    if analysis is None and analyses[0].is_rate:
+        given = [name for name in parameters if not names.find(name, own)]
+        analyses = registry.sized_by(given)[:1] or analyses
     if analyses[0].is_rate:
         if strangers := [key for key in keys if not names.find(key, own)]:
             raise InputError(f"{strangers[0]} belongs to a bound. Give N too, or leave it out.")

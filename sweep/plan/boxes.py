@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep import names
-from sweep.analyses.protocol import Analysis, Point, Request
+from sweep.analyses.protocol import Analysis, Point, Request, with_constants
 from sweep.analyses.quantity import Measurements
 from sweep.errors import InputError
 from sweep.language.classes.constants import CONSTANTS
@@ -86,7 +86,7 @@ class Box:
         axes = {name: np.full(points.shape[1], value) for name, value in self.low.items()}
         axes |= dict(zip(self.free, points, strict=True))
         for name, formula in self.formulas.items():
-            axes[name] = np.full(points.shape[1], formula(axes))
+            axes[name] = np.full(points.shape[1], formula(with_constants(axes)))
         quantity = self.like.quantity
         usable = np.flatnonzero(np.isfinite(list(axes.values())).all(axis=0))
         size = quantity.cost.cells_within(_PIECE_SECONDS)

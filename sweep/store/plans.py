@@ -55,7 +55,7 @@ def boxes_of(store: Store, plan: Plan) -> list[Box]:
     axes = {name: np.array([value]) for name, value in rows[0].items()}
     like = Point(request, plan.quantity, axes, {name: rows[0][name] for name in request.reported})
     asked, formulas = replace(request, for_store=False), following(plan.grid, free)
-    given = {name: axis for name, axis in store.config["axes"].items() if name not in free}
+    given = {name: store.config["axes"][name] for name in store.axes if name not in free}
     boxes = []
     for row in rows:
         fixed = given | {dim: row[dim] for dim in store.dims if dim not in free}

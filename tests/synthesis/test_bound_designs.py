@@ -98,3 +98,11 @@ def test_a_sweep_over_nothing_but_n_is_refused_before_it_runs():
     config = {"algorithm": "nesterov_convex", "analysis": "horizon", "axes": {"N": [1, 2]}}
     with pytest.raises(sweep.InputError, match="no parameter varies"):
         sweep.run(config | {"compare": True})
+
+
+def test_a_formula_in_a_free_parameter_may_use_the_constants():
+    """At N = 1 the momentum has nothing to act on, and the best step on convex functions is 1.5."""
+    box = {"N": 1, "h": (0, 2), "beta": "h*L/4", "functions": {"f": "smooth_convex"}}
+    found = sweep.design("heavy_ball", analysis="horizon", **box)
+    assert found.bound == approx(1 / 8, rel=1e-5)
+    assert found.parameters["beta"] == approx(1.5 / 4, abs=1e-4)
