@@ -13,7 +13,7 @@ from sweep.rendering.figures.style import (
     DESIGN,
     GREY,
     STAR,
-    Measure,
+    Shown,
     iterations_label,
     label,
     plain,
@@ -38,7 +38,7 @@ def table_one(kappa: Floats) -> dict[str, Floats]:
     }
 
 
-def draw_along_parameter(axes: Axes, planes: list[Plane], measure: Measure) -> None:
+def draw_along_parameter(axes: Axes, planes: list[Plane], measure: Shown) -> None:
     (dim,), (x,), (log,) = planes[0].dims, planes[0].axes, planes[0].log
     for plane in planes:
         certified = np.isfinite(plane.best_value)
@@ -56,7 +56,7 @@ def draw_along_parameter(axes: Axes, planes: list[Plane], measure: Measure) -> N
     axes.legend()
 
 
-def draw_best(axes: Axes, views: Sequence[View], against: str | None, measure: Measure) -> None:
+def draw_best(axes: Axes, views: Sequence[View], against: str | None, measure: Shown) -> None:
     """With no axis to draw `against`, each store is one point."""
     handles: list[Any] = []
     names, ends, titles = [], [], _names(views)

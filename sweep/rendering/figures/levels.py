@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from sweep.rendering.figures.planes import Plane
-from sweep.rendering.figures.style import DESIGN, GREY, STAR, Measure, label, plain
+from sweep.rendering.figures.style import DESIGN, GREY, STAR, Shown, label, plain
 from sweep.rendering.views import VALUE
 
 _MARKERS = "oD^sv"
@@ -28,7 +28,7 @@ def panel_grid(figure: Figure, panels: int) -> tuple[int, int]:
     return rows, columns
 
 
-def draw_panels(figure: Figure, planes: list[Plane], measure: Measure) -> None:
+def draw_panels(figure: Figure, planes: list[Plane], measure: Shown) -> None:
     rows, columns = panel_grid(figure, len(planes))
     legend: dict[str, Any] = {
         plain(name): Patch(facecolor=colour, edgecolor=GREY)
@@ -44,7 +44,7 @@ def draw_panels(figure: Figure, planes: list[Plane], measure: Measure) -> None:
     )
 
 
-def _draw_panel(figure: Figure, axes: Axes, plane: Plane, measure: Measure) -> None:
+def _draw_panel(figure: Figure, axes: Axes, plane: Plane, measure: Shown) -> None:
     x, y = plane.axes
     edges = list(map(edges_of, plane.axes, plane.log))
     shades = ListedColormap(["none", *(each.colour or "none" for each in plane.shadings)])
@@ -96,7 +96,7 @@ def edges_of(centres: np.ndarray, log: bool) -> np.ndarray:
     return np.asarray(np.exp(edges) if log else edges)
 
 
-def _colouring(measure: Measure, best: float, highest: float) -> tuple[Normalize, np.ndarray]:
+def _colouring(measure: Shown, best: float, highest: float) -> tuple[Normalize, np.ndarray]:
     if measure.is_rate:
         worst = 1.0 if measure.accuracy is None else best * _SPAN
     else:

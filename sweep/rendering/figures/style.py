@@ -42,7 +42,7 @@ def iterations_label(accuracy: float) -> str:
 
 
 @dataclass(frozen=True)
-class Measure:
+class Shown:
     """The minimised column, or the iterations in which a rate gains the factor `accuracy`."""
 
     description: Description
@@ -50,7 +50,7 @@ class Measure:
     is_log: bool = False
 
     @classmethod
-    def of(cls, views: Sequence[View], accuracy: float | None) -> "Measure":
+    def of(cls, views: Sequence[View], accuracy: float | None) -> "Shown":
         description = views[0].source.description
         nouns = list(dict.fromkeys(view.source.description.noun for view in views))
         if len(nouns) > 1:

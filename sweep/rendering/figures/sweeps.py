@@ -22,7 +22,7 @@ from sweep.rendering.figures.differences import by_strength, draw_differences, n
 from sweep.rendering.figures.levels import draw_panels
 from sweep.rendering.figures.planes import Plane
 from sweep.rendering.figures.saving import ShownFigure
-from sweep.rendering.figures.style import Measure, label, plain
+from sweep.rendering.figures.style import Shown, label, plain
 from sweep.rendering.tables import spread
 from sweep.rendering.views import MOST_SLICES, View
 from sweep.store.queries.selection import Selection
@@ -45,7 +45,7 @@ def draw(views: Sequence[View], axes: Sequence[str] | None, accuracy: float | No
     view, fronts = views[0], fronts_of(views) if asks_for_front(views, axes) else []
     if axes is not None and asks_for_front(views, axes) and not fronts:
         raise InputError("no selected cell has both a rate and a bound. Draw along a parameter.")
-    measure = Measure.of(views, None if fronts else accuracy)
+    measure = Shown.of(views, None if fronts else accuracy)
     dims, against = ([], None) if fronts else _dims(views, axes)
     figure = ShownFigure(figsize=(7.5, 5.4), layout="constrained")
     title = view.title if len(views) == 1 else f"Certified {view.source.description.noun}s"
