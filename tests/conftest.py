@@ -14,6 +14,7 @@ from sweep.store.writing import discard_tiles
 
 # A shell starts background jobs with Ctrl-C ignored, which the commands under test would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGHUP, signal.SIG_DFL)  # and `nohup` does the same with a hang-up
 
 
 def must_compile(record):
