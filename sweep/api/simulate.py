@@ -136,9 +136,12 @@ def _simulated(
     bounds = np.full_like(
         errors, np.nan if point.proved is None else analysis.envelope(point, runs)
     )
+    broken = errors > bounds
+    if analysis.is_rate:  # a distance is NaN only once its run has blown up
+        broken |= np.isnan(errors) & np.isfinite(bounds)
     # A mean over random runs may pass its bound by chance, and a noise floor holds only in the end.
-    if experiment.repeats == 1 and not analysis.is_long_run and (errors > bounds).any():
-        index, step = np.argwhere(errors > bounds)[0]
+    if experiment.repeats == 1 and not analysis.is_long_run and broken.any():
+        index, step = np.argwhere(broken)[0]
         raise SweepError(
             f"the run on the {runs[index].problem.name} problem breaks the certified bound at step "
             f"{step}. That is a fault in ratesweep: report it."

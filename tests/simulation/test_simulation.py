@@ -92,6 +92,14 @@ def test_a_false_rate_is_caught(monkeypatch):
         sweep.simulate("gradient", kappa=10, tuning="optimal")
 
 
+def test_a_run_that_gives_no_number_under_a_certified_rate_is_caught(monkeypatch):
+    monkeypatch.setattr(
+        plane, "piecewise", lambda *_: plane.Smooth("piecewise", np.sum, lambda x: x * np.nan)
+    )
+    with pytest.raises(sweep.SweepError, match="piecewise problem breaks the certified bound"):
+        sweep.simulate("gradient", kappa=10, h=1, analysis="fazlyab")
+
+
 def test_polyaks_heavy_ball_cycles_where_lessard_recht_and_packard_found_it_to():
     result = sweep.simulate("heavy_ball", m=1, L=25, tuning="polyak", steps=300)
     cycle = np.sort(result.runs.x.sel(problem="piecewise")[-3:, 0])
