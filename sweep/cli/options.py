@@ -15,7 +15,9 @@ selection = click.argument("assignments", nargs=-1, metavar="[NAME=VALUE or NAME
 tuning = click.option(
     "--tuning", metavar="NAME", help="Named formulas for the parameters left out."
 )
-analysis = click.option("--analysis", metavar="NAME", help="[default: every analysis that applies]")
+solver = click.option(
+    "--solver", metavar="NAME", default="native", help="native (default), scs or clarabel."
+)
 seed = click.option("--seed", type=int, default=0, show_default=True, help="Of the random choices.")
 workers = click.option(
     "--workers", type=int, metavar="N", help="Local processes [default: usable cores]."

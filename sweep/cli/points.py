@@ -9,6 +9,8 @@ from sweep.cli import options
 from sweep.lazy import lazy_module
 from sweep.rendering import json_output, point_tables, simulation_tables
 
+tables = lazy_module("sweep.rendering.worst_case_tables")  # it needs numpy, and --help does not
+
 
 @click.command()
 @click.argument("algorithm")
@@ -17,9 +19,7 @@ from sweep.rendering import json_output, point_tables, simulation_tables
 @options.goal_options
 @options.tuning
 @click.option("--history", type=int, metavar="H", help="Where there is a Lyapunov function.")
-@click.option(
-    "--solver", metavar="NAME", default="native", help="native (default), scs or clarabel."
-)
+@options.solver
 @click.option("--tolerance", type=float, default=1e-6, show_default=True, help="It is relative.")
 @click.option("--explain", is_flag=True, help="Write out the proof.")
 @click.option("--latex", is_flag=True, help="Explain in LaTeX.")
@@ -47,9 +47,6 @@ def bound(
     point = options.keywords(assignments, sweep.bound)
     result = sweep.bound(algorithm, explain="latex" if latex else explain, **settings, **point)
     click.echo(json_output.to_json(result) if as_json else point_tables.describe_bound(result))
-
-
-tables = lazy_module("sweep.rendering.worst_case_tables")  # it needs numpy, and --help does not
 
 
 @click.command("worst-case")
@@ -90,9 +87,7 @@ history = click.option("--history", type=int, metavar="H", help="For interpolati
 @options.tuning
 @analysis
 @history
-@click.option(
-    "--solver", metavar="NAME", default="native", help="native (default), scs or clarabel."
-)
+@options.solver
 @click.option("--tolerance", type=float, default=1e-6, show_default=True, help="Bracket width.")
 @click.option("--explain", is_flag=True, help="Write out the matrices and each proof.")
 @click.option("--latex", is_flag=True, help="Explain in LaTeX.")
