@@ -14,10 +14,10 @@ from dask.utils import funcname
 from distributed import KilledWorker
 
 from sweep.errors import SweepError
-from sweep.execution.blas import one_blas_thread
 from sweep.execution.checks import check_workers
 from sweep.execution.dask_internals import may_hold
 from sweep.interruption import Errand, Flag, Stopped, heed, heeding
+from sweep.solvers.blas import one_blas_thread
 from sweep.store.locking.guards import check_right_to_write, guarded_by
 
 
@@ -39,6 +39,7 @@ Outcome = TypeVar("Outcome")
 
 PER_THREAD = 3  # tasks in flight, so that no worker waits for the client
 _LOOK_EVERY = 2.0  # seconds between counts of the workers
+_LOOK_AT_FIRST = 0.5  # the same until a task has ended, so that a wait is soon explained
 _WAKE_EVERY = 0.2
 _SETTLE = 10.0
 
@@ -128,7 +129,7 @@ class Driver:
         waiting = iter(items)
         in_flight: dict[Any, Item] = {}
         ended: SimpleQueue[Any] = SimpleQueue()
-        threads, next_look = 0, 0.0
+        threads, next_look, pause = 0, 0.0, _LOOK_AT_FIRST
         # The first tasks pass those of other sweeps, so a small sweep is done at once.
         priority = 1
         task, self.need.losses = _Stoppable(task, flag := Flag()), 0
@@ -140,7 +141,7 @@ class Driver:
                 self._heed()
                 if time.monotonic() >= next_look:
                     threads_counted(threads := self._count_threads())
-                    next_look = time.monotonic() + _LOOK_EVERY
+                    next_look = time.monotonic() + pause
                 # A round for every thread at a time: a message costs far more than a task in it.
                 room = PER_THREAD * max(threads, 1) - len(in_flight)
                 if batch := list(islice(waiting, room if room >= threads else 0)):
@@ -154,6 +155,7 @@ class Driver:
                 for future in _drain(ended):
                     outcome = self._outcome(future, task, in_flight[future])
                     self.need.tasks, self.need.losses = max(0, self.need.tasks - 1), 0
+                    pause = _LOOK_EVERY
                     yield in_flight.pop(future), outcome
         except Exception as error:
             if isinstance(error, SweepError | Stopped) or self.client.status == "running":

@@ -15,6 +15,7 @@ from sweep.interruption import interruptibly
 from sweep.plan.planner import Plan
 from sweep.plan.tiles import shape_of
 from sweep.proofs.family import Floats
+from sweep.solvers.compiling.points import many_points
 
 _DRAWN = 4096  # cells whose cost is counted
 _BUDGET = 3.0  # seconds, after which no further stretch is begun
@@ -76,7 +77,8 @@ def _affordable(plan: Plan, axes: dict[str, Floats]) -> dict[str, Floats]:
 def _seconds_taken(plan: Plan, axes: dict[str, Floats]) -> float:
     def timed() -> float:
         began = time.thread_time()
-        plan.quantity.compute(axes)
+        with many_points(plan.tiling.cells > 1):
+            plan.quantity.compute(axes)
         return time.thread_time() - began
 
     return interruptibly(timed)

@@ -95,7 +95,6 @@ class _NotebookBar:
 
 
 _LINE_EVERY = 5.0  # seconds
-_PATIENCE = 3.0  # seconds
 _WINDOW = 30.0  # seconds of history behind the speed
 
 
@@ -116,6 +115,7 @@ class Meter:
         self._tasks = 0
         self._threads: int | None = None
         self._next_line = 0.0
+        self._waiting_since: float | None = None  # that reason was given
         self._bar = bar_for(total, done) if shown else None
 
     def __enter__(self) -> Self:
@@ -135,14 +135,23 @@ class Meter:
         elif threads and not self._threads:
             self._say(f"Computing on {threads} {'core' if threads == 1 else 'cores'}.")
             self._history = deque([(time.monotonic(), self._done)])
-        elif threads and self._shown and time.monotonic() > self._history[0][0] + _PATIENCE:
+        elif threads and self._shown and not self._tasks:
             self._explain_the_wait()
         self._threads = threads
 
     def _explain_the_wait(self) -> None:
-        if self._activity and (line := self._activity()):
+        now = time.monotonic()
+        if self._waiting_since is None:
+            if self._activity and (line := self._activity()):
+                self._say(line)
+                self._waiting_since, self._next_line = now, now + _LINE_EVERY
+            return
+        line = f"Waiting for the first results, for {now - self._waiting_since:.0f} s so far."
+        if self._bar is not None:
+            self._bar.show(self._done, line)
+        elif now >= self._next_line:
+            self._next_line = now + _LINE_EVERY
             self._say(line)
-            self._activity = None
 
     def advance(self, count: int) -> None:
         if not count:
@@ -150,7 +159,6 @@ class Meter:
         now = time.monotonic()
         self._done += count
         self._tasks += 1
-        self._activity = None
         if self._tasks == 1:
             self._next_line = now + 1  # by then the speed means something
         cores = max(self._threads or 1, 1)

@@ -11,8 +11,9 @@ at 1 as the slowest rate is. A width in positions is then a relative tolerance o
 The native kernel compiles these functions, so they use floats and tuples only.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from math import inf, log, nan
+from math import inf, isnan, log, nan
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -27,6 +28,7 @@ CERTIFIED, REFUTED, DOUBTFUL = 1, 2, 3
 DEFAULT_TOLERANCE = 1e-6
 FINEST = 1e-9
 SLOWEST = 1 - 0.9 * FINEST
+_LAST_DIGIT = 2.0**-9  # of a probed rate, in bracket widths
 
 LARGEST_BOUND = 1e20
 _ORIGIN = log(LARGEST_BOUND) - 1
@@ -98,6 +100,14 @@ def next_probe(bracket: Bracket, tolerance: float, is_bound: bool = False) -> fl
     return lower + below / 2 if below > above else upper - above / 2
 
 
+def shortened(probe: float, bracket: Bracket, tolerance: float) -> float:
+    """A rate near `probe` that ends in zeros, so that it compresses once it is checked."""
+    shift = _LAST_DIGIT * 2.0**52 * target_width(probe, tolerance)
+    short = (probe + shift) - shift
+    is_inside = bracket.lower < short < bracket.upper and max(short, probe) < SLOWEST
+    return short if is_inside else probe
+
+
 @dataclass(frozen=True)
 class Brackets:
     """Where the search stands in each cell."""
@@ -113,6 +123,24 @@ class Brackets:
         self.lower[cells] = part.lower
         self.upper[cells] = part.upper
         self.certificates[cells] = part.certificates
+
+
+def narrow_cell(
+    brackets: Brackets,
+    cell: int,
+    decide: Callable[[float], tuple[int, Floats]],
+    tolerance: float,
+    is_bound: bool,
+) -> None:
+    """A whole bisection. `decide` gives a probe's verdict, with the certificate if it is one."""
+    bracket, probe = begin(brackets.lower[cell], brackets.upper[cell], tolerance)
+    while not isnan(probe):
+        probe = probe if is_bound else shortened(probe, bracket, tolerance)
+        verdict, candidate = decide(probe)
+        if verdict == CERTIFIED:
+            brackets.certificates[cell] = candidate
+        bracket, probe = advance(bracket, probe, verdict, tolerance, is_bound)
+    brackets.lower[cell], brackets.upper[cell] = bracket.lower, bracket.upper
 
 
 class Solver(Protocol):

@@ -6,10 +6,11 @@ import time
 import pytest
 from filelock import FileLock
 
-import sweep
 from gates import gate_at
 from processes import started, while_it_runs
-from sweep.rendering import progress
+from sweep.execution import driver
+from sweep.plan.planner import make_plan
+from sweep.solvers.lmi.certification import SOLVERS
 
 LINE = "The kernel is compiled on its first use"
 
@@ -17,10 +18,10 @@ pytestmark = pytest.mark.slow
 
 
 def test_a_first_tile_that_is_slow_for_another_reason_is_not_blamed_on_the_kernel(small):
-    sweep.rate("nesterov", kappa=10, h=1, beta=0.5)  # so that the kernel is in the cache
+    SOLVERS["native"].warm_up(make_plan(small).quantity.family)
     with gate_at("results/small.zarr", after=0) as gate, started("run", small) as run:
         while_it_runs(run, gate.waiting)
-        time.sleep(2 * progress._PATIENCE)
+        time.sleep(6 * driver._LOOK_AT_FIRST)
         gate.open()
         stderr = run.communicate()[1]
     assert run.returncode == 0, stderr
@@ -36,3 +37,4 @@ def test_a_wait_for_the_compiler_is_explained(small, tmp_path):
     (folder,) = tmp_path.glob("cache/*/kernel-*")
     with FileLock(folder / "lock"), started("run", small, "--workers", 1, env=env) as second:
         assert any(LINE in line for line in second.stderr)
+        assert "Waiting for the first results" in next(second.stderr)

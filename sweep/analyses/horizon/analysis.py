@@ -75,7 +75,8 @@ class HorizonBound:
         return 0.1 + 1e-4 * order**3 + 1e-9 * order**6
 
     def compute(self, axes: Axes) -> Measurements:
-        count, search = len(axes["N"]), gram.CellSolver(self.solver, self.tolerance, self.width)
+        count = len(axes["N"])
+        search = gram.CellSolver(self.solver, self.tolerance, self.width, count)
         status = np.full(count, UNRESOLVED, dtype=np.int8)
         bound, lower = np.full((2, count), np.nan)
         facts, weights = np.full((2, count, self.width), np.nan)

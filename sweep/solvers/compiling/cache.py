@@ -22,6 +22,7 @@ from platformdirs import user_cache_path
 
 from sweep.lazy import lazy_module
 from sweep.solvers.compiling import sources
+from sweep.solvers.compiling.points import is_uncompiled
 
 COMPILER = "sweep.solvers.compiling.compiler"  # the module that loads numba
 
@@ -159,6 +160,8 @@ def _locked_if_possible(folder: Path) -> Iterator[None]:
 def _doing(line: str) -> Iterator[None]:
     global _activity
     _activity = line
+    if is_uncompiled():  # and so nobody is watching
+        log.warning("note: this point is too large for plain Python. %s", line)
     try:
         yield
     finally:

@@ -15,10 +15,10 @@ import llvmlite
 import numba
 import numpy as np
 from llvmlite import binding
-from numba.extending import register_jitable
+from numba.extending import overload
 
 from sweep.solvers.compiling import lane_types  # noqa: F401  (its import registers the types)
-from sweep.solvers.compiling.lanes import HELPERS, ROUTINES
+from sweep.solvers.compiling.lanes import HELPERS, LOOPS, ROUTINES
 
 _NEWEST_TESTED = (0, 68)
 _SETTINGS = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "BOUNDSCHECK")
@@ -88,10 +88,11 @@ def assemble(assembly: str, name: str) -> tuple[int, object]:
 
 @cache
 def _register(helper: Callable[..., Any]) -> None:
-    options: dict[str, Any] = {"forceinline": True}
+    options: Any = {"forceinline": True}
     if helper in ROUTINES:
         options = {"fastmath": {"reassoc", "contract"} if ROUTINES[helper] else False}
-    register_jitable(error_model="numpy", **options)(helper)
+    body = LOOPS.get(helper, helper)
+    overload(helper, options | {"error_model": "numpy"}, strict=False)(lambda *_: body)
 
 
 def _kept_in(folder: Path, function: Callable[..., Any], options: dict[str, Any]) -> Any:

@@ -10,7 +10,8 @@ No kernel imports numba, so each still runs as it is written where numba fails.
 
 import ctypes
 from collections.abc import Callable
-from typing import Any, TypeAlias, TypeVar
+from functools import wraps
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -23,6 +24,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 HELPERS: list[Callable[..., Any]] = []
 ROUTINES: dict[Callable[..., Any], bool] = {}  # and whether its sums may be reordered
+LOOPS: dict[Callable[..., Any], Callable[..., Any]] = {}  # what is compiled in a routine's place
 
 
 def jit(function: Function) -> Function:
@@ -41,6 +43,20 @@ def quick(function: Function) -> Function:
     """As `strict`, but its sums may be reordered, so that they run in vector registers."""
     ROUTINES[function] = True
     return function
+
+
+def quick_or(on_arrays: Callable[..., Any]) -> Callable[[Function], Function]:
+    """As `quick`, but plain Python runs `on_arrays`, which leaves the same loops to numpy."""
+
+    def decorate(loops: Function) -> Function:
+        @wraps(loops)
+        def routine(*arguments: Any) -> Any:
+            return on_arrays(*arguments)
+
+        LOOPS[quick(routine)] = loops
+        return cast(Function, routine)
+
+    return decorate
 
 
 class LaneArray:

@@ -46,7 +46,7 @@ def digest(kernel: Callable[..., Any], example: tuple[object, ...]) -> str:
         elif isinstance(value, FunctionType | type) and value not in followed:
             followed.add(value)
             if _is_followed(value.__module__):
-                files.add(Path(inspect.getfile(value)))
+                files.add(Path(inspect.getfile(inspect.unwrap(value))))
                 if isinstance(value, FunctionType):
                     follow_function(value)
 
@@ -54,6 +54,7 @@ def digest(kernel: Callable[..., Any], example: tuple[object, ...]) -> str:
         names = sorted(set(_names_in(function.__code__)))
         follow_names(function.__globals__, names)
         follow(function.__defaults__, names)
+        follow(getattr(function, "__wrapped__", None), names)
         for cell in function.__closure__ or ():
             follow(cell.cell_contents, names)
 

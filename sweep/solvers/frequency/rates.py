@@ -1,6 +1,7 @@
 """True rates at many points: run the kernel or another back end, and name the outcome."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -15,8 +16,9 @@ from sweep.proofs.family import Floats, Points
 from sweep.proofs.transfer import Transfer, TrueRateProofs
 from sweep.solvers.bisection import FINEST
 from sweep.solvers.compiling.cache import compiled
+from sweep.solvers.compiling.points import is_lone, uncompiled
 from sweep.solvers.frequency.kernel.search import QUADRATICS, REFUTE, SETTLE, SHARPEN, search_cells
-from sweep.solvers.frequency.kernel.workspace import fresh
+from sweep.solvers.frequency.kernel.workspace import PlainWorkspace, TooDear, fresh
 from sweep.solvers.lmi.certification import Status
 
 if TYPE_CHECKING:  # cvxpy is slow to load
@@ -26,15 +28,26 @@ else:
 
 
 _ROUNDING = 1e-4  # as far as rounding can hide a root of the unit circle, if it is a triple one
+_PLAIN_EFFORT = 50_000_000  # about half as long in plain Python as it takes to compile
 
 
 def solve(transfer: Transfer, points: Points, tolerance: float, settles: bool) -> TrueRateProofs:
-    proofs = TrueRateProofs.blank(len(points))
-    arguments = fresh(), *_enclosed(transfer, points), proofs, float(tolerance)
-    _search(*arguments, QUADRATICS)
-    _decide_unit_circle(transfer, points, proofs)
-    _search(*arguments, SETTLE if settles else SHARPEN)
-    return proofs
+    def solve_by(search: Callable[..., None], memory: object) -> TrueRateProofs:
+        proofs = TrueRateProofs.blank(len(points))
+        arguments = memory, *_enclosed(transfer, points), proofs, float(tolerance)
+        search(*arguments, QUADRATICS, switch())
+        _decide_unit_circle(transfer, points, proofs)
+        search(*arguments, SETTLE if settles else SHARPEN, switch())
+        heed()
+        return proofs
+
+    if not is_lone(len(points)):
+        return solve_by(_kernel(), fresh())
+    with uncompiled():
+        # Python raises where a kernel would go on with an infinity or a NaN.
+        with suppress(TooDear, ArithmeticError, ValueError):
+            return solve_by(search_cells, [PlainWorkspace(_PLAIN_EFFORT)])
+        return solve_by(_kernel(), fresh())
 
 
 def refute(transfer: Transfer, points: Points, rate: float) -> TrueRateProofs:
@@ -42,7 +55,8 @@ def refute(transfer: Transfer, points: Points, rate: float) -> TrueRateProofs:
     proofs = TrueRateProofs.blank(len(points))
     proofs.rho_attained[:] = rate
     for task in (QUADRATICS, REFUTE):
-        _search(fresh(), *_enclosed(transfer, points), proofs, 0.0, task)
+        _kernel()(fresh(), *_enclosed(transfer, points), proofs, 0.0, task, switch())
+        heed()
     return proofs
 
 
@@ -63,11 +77,6 @@ def _decide_unit_circle(transfer: Transfer, points: Points, proofs: TrueRateProo
             if frequency_check.quadratic_attains(low, high, share, 1.0):
                 rates[cell], proofs.share[cell] = 1.0, share
                 break
-
-
-def _search(*arguments: object) -> None:
-    _kernel()(*arguments, switch())
-    heed()
 
 
 @cache

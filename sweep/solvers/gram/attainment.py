@@ -13,6 +13,7 @@ import numpy as np
 
 from sweep.proofs.family import Floats
 from sweep.proofs.gram_program import Instance
+from sweep.solvers.compiling.points import uncompiled
 from sweep.solvers.gram.cells import NumericProgram
 from sweep.solvers.gram.compiled import kernels
 from sweep.solvers.gram.path_following import Facts
@@ -31,23 +32,23 @@ class Attained(NamedTuple):
     values: Floats  # with a last 0, likewise
 
 
+@uncompiled()
 def attain(instance: Instance, bound: float, tolerance: float) -> Attained | None:
     """The worst that is found, which ends the search if it is within `tolerance` of `bound`."""
     problem, best = NumericProgram(instance, instance.program.facts), None
     if not problem.is_finite:
         return None
-    with np.errstate(all="ignore"):
-        for G, F in _answers(problem, isfinite(bound)):
-            wanted = float(problem.facts.c @ F)
-            for X, values in _factors(problem, G, F):
-                objective = float(problem.facts.c @ values)
-                if best is None or objective > best.objective:
-                    vectors = np.pad(problem.vectors @ X, ((0, 1), (0, 0)))
-                    best = Attained(objective, vectors, np.append(values, 0))
-                if objective >= wanted - tolerance * abs(wanted):
-                    break
-            if best and best.objective >= bound - 3 * tolerance * abs(bound):
+    for G, F in _answers(problem, isfinite(bound)):
+        wanted = float(problem.facts.c @ F)
+        for X, values in _factors(problem, G, F):
+            objective = float(problem.facts.c @ values)
+            if best is None or objective > best.objective:
+                vectors = np.pad(problem.vectors @ X, ((0, 1), (0, 0)))
+                best = Attained(objective, vectors, np.append(values, 0))
+            if objective >= wanted - tolerance * abs(wanted):
                 break
+        if best and best.objective >= bound - 3 * tolerance * abs(bound):
+            break
     return best
 
 

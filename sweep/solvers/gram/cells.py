@@ -12,6 +12,7 @@ from sweep.lazy import lazy_module
 from sweep.proofs.family import Floats
 from sweep.proofs.gram_check import ExactProgram
 from sweep.proofs.gram_program import Certificate, GramProgram, Indices, Instance
+from sweep.solvers.compiling.points import is_lone, uncompiled
 from sweep.solvers.gram.compiled import kernels
 from sweep.solvers.gram.path_following import Facts
 from sweep.solvers.gram.rounds import GramBackend, Optimum, Task, native, optimise, subset
@@ -196,22 +197,25 @@ def _attempts(
 
 
 class CellSolver:
-    """For cells that come one after another. A certificate has at most `most` facts."""
+    """For so many `cells`, one after another. A certificate has at most `most` facts."""
 
-    def __init__(self, solver: str, tolerance: float, most: int) -> None:
+    def __init__(self, solver: str, tolerance: float, most: int, cells: int = 0) -> None:
+        self._is_lone = is_lone(cells)
         self._method: GramBackend = native() if solver == "native" else conic.method(solver)
         self._tolerance, self._most = tolerance, most
         self._memories: dict[GramProgram, Memory] = defaultdict(Memory)
 
     def solve(self, instance: Instance) -> Solution:
         memory = self._memories[instance.program]
-        with np.errstate(all="ignore"):  # extreme cells overflow, and then fail the check
+        # Extreme cells overflow, and then fail the check.
+        with uncompiled() if self._is_lone else np.errstate(all="ignore"):
             return solve(instance, self._method, self._tolerance, memory, self._most)
 
 
 def is_unbounded(instance: Instance) -> bool:
     """The directions that show it are cheap to find again, and are then checked exactly."""
-    problem = NumericProgram(instance)
+    with uncompiled():
+        problem = NumericProgram(instance)
     if not problem.is_finite:
         return False
     return faces.proves_unbounded(problem.exact, faces.smallest_face(problem.facts))

@@ -1,4 +1,4 @@
-"""The compiled functions of this folder, built or loaded at their first use."""
+"""The kernels of this folder: as plain Python, or built or loaded at their first use."""
 
 from collections.abc import Callable
 from functools import cache
@@ -9,6 +9,7 @@ import numpy as np
 from sweep.proofs.family import Floats
 from sweep.proofs.gram_program import Sums
 from sweep.solvers.compiling.cache import compiled
+from sweep.solvers.compiling.points import is_uncompiled
 from sweep.solvers.gram import evaluation, path_following, rounding
 from sweep.solvers.gram.path_following import Facts, Iterate
 
@@ -21,8 +22,23 @@ class Kernels(NamedTuple):
     proved_bound: Callable[..., float]
 
 
+_FEW = 700  # facts, up to which one point is solved sooner by numpy than with the compiler's help
+_PLAIN = Kernels(
+    evaluation.prepare,
+    evaluation.appraise,
+    evaluation.begin,
+    path_following.follow,
+    rounding.proved_bound,
+)
+
+
+def kernels(facts: int = 0) -> Kernels:
+    """For the work at hand, which may be to solve a program of so many facts."""
+    return _PLAIN if is_uncompiled() and facts <= _FEW else _compiled()
+
+
 @cache
-def kernels() -> Kernels:
+def _compiled() -> Kernels:
     row, matrix, whole = np.zeros(1), np.zeros((1, 1)), np.zeros(1, dtype=np.int64)
     sums = Sums(whole, whole, whole, whole)
     facts = Facts(matrix, whole, whole, whole, whole, row, matrix, row, row, row > 0)

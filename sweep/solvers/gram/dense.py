@@ -1,19 +1,41 @@
 """Dense linear algebra for the compiled functions of this folder.
 
 Products go to BLAS. Factorisations are written out, since LAPACK's stop at a pivot that is not
-positive, and at order 12 cost more to call than to run.
+positive, and at order 12 cost more to call than to run. Plain Python does call LAPACK.
 """
 
 import numpy as np
+from scipy.linalg import lapack
 
 from sweep.proofs.family import Floats
-from sweep.solvers.compiling.lanes import quick
+from sweep.solvers.compiling.lanes import quick, quick_or
 
 _DEPENDENT = 1e-15  # a pivot this small beside its diagonal entry is all rounding
 _PANEL = 64
 
 
-@quick
+def _cholesky_by_lapack(A: Floats, skips: bool = True) -> bool:
+    """It begins again below each row that it skips."""
+    order, least = A.shape[1], _DEPENDENT * abs(A.diagonal())
+    done = 0
+    while done < order:
+        factor, failed = lapack.dpotrf(A[done:order, done:], lower=True)
+        is_sound = factor.diagonal()[: failed - 1 if failed else None] ** 2
+        count = int(np.append(is_sound > least[done:][: len(is_sound)], False).argmin())
+        if done + count < order and not skips:
+            return False
+        end, factor = done + count, factor[:count, :count]
+        A[done:end, done:end] = factor
+        if count and end < len(A):
+            A[end:, done:end] = below = lapack.dtrtrs(factor, A[end:, done:end].T, lower=True)[0].T
+            A[end:, end:] -= below @ below[: order - end].T
+        if end < order:
+            A[end:, end], A[end, end] = 0.0, np.inf
+        done = end + 1
+    return True
+
+
+@quick_or(_cholesky_by_lapack)
 def cholesky(A: Floats, skips: bool) -> bool:
     """Overwrite the lower triangle with its factor, and any rows below the square with theirs.
 
@@ -52,7 +74,7 @@ def cholesky(A: Floats, skips: bool) -> bool:
     return True
 
 
-@quick
+@quick_or(_cholesky_by_lapack)
 def cholesky_in_panels(A: Floats) -> None:
     """As `cholesky`, skipping dependent rows. Where A is large, BLAS does most of the work."""
     rows, columns = A.shape
@@ -78,7 +100,12 @@ def cholesky_in_panels(A: Floats) -> None:
                 A[left + i, left + j] = panel[i, j]
 
 
-@quick
+def _solve_by_lapack(L: Floats, x: Floats, is_transposed: bool = False) -> None:
+    if len(x):
+        x[:] = lapack.dtrtrs(L[: len(x)].T, x, trans=not is_transposed)[0]
+
+
+@quick_or(_solve_by_lapack)
 def forward(L: Floats, x: Floats) -> None:
     """x ← L⁻¹x"""
     for i in range(len(x)):
@@ -88,7 +115,7 @@ def forward(L: Floats, x: Floats) -> None:
         x[i] = (x[i] - total) / L[i, i]
 
 
-@quick
+@quick_or(lambda L, x: _solve_by_lapack(L, x, True))
 def backward(L: Floats, x: Floats) -> None:
     """x ← L⁻ᵀx"""
     for i in range(len(x) - 1, -1, -1):
@@ -97,7 +124,7 @@ def backward(L: Floats, x: Floats) -> None:
             x[k] -= L[i, k] * entry
 
 
-@quick
+@quick_or(np.dot)
 def dot(a: Floats, b: Floats) -> float:
     total = 0.0
     for k in range(len(a)):
@@ -106,6 +133,40 @@ def dot(a: Floats, b: Floats) -> float:
 
 
 @quick
+def flat(A: Floats) -> Floats:
+    return A.reshape(A.size)
+
+
+@quick_or(np.copyto)
+def copy(x: Floats, source: Floats) -> None:
+    for i in range(len(x)):
+        x[i] = source[i]
+
+
+@quick_or(lambda x, factor, change: np.add(x, factor * change, out=x))
+def add(x: Floats, factor: float, change: Floats) -> None:
+    for i in range(len(x)):
+        x[i] += factor * change[i]
+
+
+@quick_or(lambda a, b: abs(a) @ abs(b))
+def dot_of_sizes(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for k in range(len(a)):
+        total += abs(a[k] * b[k])
+    return total
+
+
+@quick_or(lambda A: (A + A.T) / 2)
+def symmetric(A: Floats) -> Floats:
+    """It may overwrite A."""
+    for i in range(len(A)):
+        for j in range(i):
+            A[i, j] = A[j, i] = (A[i, j] + A[j, i]) / 2
+    return A
+
+
+@quick_or(lambda A, factor, B: A + factor * B)
 def combined(A: Floats, factor: float, B: Floats) -> Floats:
     """A + factor·B"""
     result = np.empty((len(A), A.shape[1]))
@@ -115,7 +176,7 @@ def combined(A: Floats, factor: float, B: Floats) -> Floats:
     return result
 
 
-@quick
+@quick_or(lambda A: A.T.copy())
 def transposed(A: Floats) -> Floats:
     result = np.empty((A.shape[1], len(A)))
     for i in range(len(A)):

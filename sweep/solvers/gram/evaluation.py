@@ -6,9 +6,9 @@ import numpy as np
 
 from sweep.proofs.family import Floats
 from sweep.proofs.gram_program import Indices, Sums
-from sweep.solvers.compiling.lanes import strict
-from sweep.solvers.gram.dense import dot, product, transposed
-from sweep.solvers.gram.path_following import Facts, Iterate, of_gram
+from sweep.solvers.compiling.lanes import quick_or, strict
+from sweep.solvers.gram.dense import add, dot, product, transposed
+from sweep.solvers.gram.path_following import Facts, Iterate, of_gram, terms_of
 
 _SLOPES = np.array([0.0, 0.3, 0.7, 1.0])
 _FALL = 0.05  # the most that a guess may fall from one basis vector to the next
@@ -22,9 +22,7 @@ def unrolled(vectors: Sums, seeds: Indices, table: Floats) -> Floats:
         V[seeds[j], j] = 1.0
     for row in range(len(V)):
         for t in range(vectors.start[row], vectors.start[row + 1]):
-            factor, source = table[vectors.coefficient[t]], vectors.left[t]
-            for j in range(len(seeds)):
-                V[row, j] += factor * V[source, j]
+            add(V[row], table[vectors.coefficient[t]], V[vectors.left[t]])
     return V
 
 
@@ -49,21 +47,36 @@ def prepare(vectors: Sums, basis: Indices, guesses: Sums, table: Floats, sizes: 
     return unrolled(vectors, basis, table)
 
 
+def _sizes_at_once(facts: Facts, gram: Floats, F: Floats, scales: Floats) -> None:
+    (owners, a, b, coefficients), norms = terms_of(facts), np.sqrt(abs(gram.diagonal()))
+    terms = np.bincount(owners, abs(coefficients) * norms[a] * norms[b], len(scales))
+    scales[:] = abs(facts.b) + terms + abs(F) @ abs(facts.E)
+
+
+@quick_or(_sizes_at_once)
+def _sizes(facts: Facts, gram: Floats, F: Floats, scales: Floats) -> None:
+    norms = np.empty(len(gram))
+    for a in range(len(gram)):
+        norms[a] = sqrt(abs(gram[a, a]))
+    for i in range(len(scales)):
+        total = abs(facts.b[i])
+        for t in range(facts.first[i], facts.last[i]):
+            total += abs(facts.coefficient[t]) * norms[facts.left[t]] * norms[facts.right[t]]
+        scales[i] = total
+    for k in range(len(F)):
+        for i in range(len(scales)):
+            scales[i] += abs(facts.E[k, i] * F[k])
+
+
 @strict
 def appraise(facts: Facts, G: Floats, F: Floats, scales: Floats) -> Floats:
     """Each fact's value at (G, F). `scales` gets what it would be if nothing in it cancelled."""
     gram = product(product(facts.V, G), transposed(facts.V))
     slacks = of_gram(facts, gram)
-    for i in range(len(slacks)):
-        slacks[i] += facts.b[i]
-        scales[i] = abs(facts.b[i])
-        for t in range(facts.first[i], facts.last[i]):
-            a, b = facts.left[t], facts.right[t]
-            scales[i] += abs(facts.coefficient[t]) * sqrt(abs(gram[a, a])) * sqrt(abs(gram[b, b]))
+    add(slacks, 1.0, facts.b)
     for k in range(len(F)):
-        for i in range(len(slacks)):
-            slacks[i] += facts.E[k, i] * F[k]
-            scales[i] += abs(facts.E[k, i] * F[k])
+        add(slacks, F[k], facts.E[k])
+    _sizes(facts, gram, F, scales)
     return slacks
 
 

@@ -18,22 +18,28 @@ import numpy as np
 from sweep.interruption import Switch
 from sweep.proofs.family import Floats
 from sweep.proofs.gram_program import Indices, Mask
-from sweep.solvers.compiling.lanes import quick
+from sweep.solvers.compiling.lanes import quick, quick_or
 from sweep.solvers.gram.dense import (
+    add,
     backward,
     cholesky,
     cholesky_in_panels,
     combined,
+    copy,
     dot,
+    dot_of_sizes,
+    flat,
     forward,
     inverse_from,
     longest_step,
     product,
+    symmetric,
     transposed,
 )
 
 _ITERATIONS = 120
 _PATIENCE = 5  # iterations without progress, once the end is near
+_BAND = 24  # rows of the Schur complement, so that numpy works in the processor's cache
 
 
 class Facts(NamedTuple):
@@ -59,7 +65,21 @@ class Iterate(NamedTuple):
     weights: Floats
 
 
-@quick
+def terms_of(facts: Facts) -> tuple[Indices, Indices, Indices, Floats]:
+    """The fact, the two vectors and the coefficient of each term."""
+    counts = facts.last - facts.first
+    owners = np.repeat(np.arange(len(counts)), counts)
+    terms = np.arange(len(owners)) + (facts.last - np.cumsum(counts))[owners]
+    return owners, facts.left[terms], facts.right[terms], facts.coefficient[terms]
+
+
+def _of_gram_at_once(facts: Facts, gram: Floats) -> Floats:
+    owners, a, b, coefficients = terms_of(facts)
+    terms = coefficients * (gram[a, b] + gram[b, a]) / 2
+    return np.bincount(owners, terms, len(facts.b)).astype(float)
+
+
+@quick_or(_of_gram_at_once)
 def of_gram(facts: Facts, gram: Floats) -> Floats:
     """A(G), from VGVᵀ, which need not be symmetric."""
     result = np.zeros(len(facts.b))
@@ -70,7 +90,14 @@ def of_gram(facts: Facts, gram: Floats) -> Floats:
     return result
 
 
-@quick
+def _weighted_at_once(facts: Facts, weights: Floats, Vt: Floats) -> Floats:
+    (owners, a, b, coefficients), count = terms_of(facts), len(facts.V)
+    halves = np.bincount(a * count + b, weights[owners] * coefficients / 2, count**2)
+    W = halves.reshape(count, count)
+    return symmetric(Vt @ ((W + W.T) @ facts.V))
+
+
+@quick_or(_weighted_at_once)
 def weighted(facts: Facts, weights: Floats, Vt: Floats) -> Floats:
     """A*(λ)"""
     W = np.zeros((len(facts.V), len(facts.V)))
@@ -79,18 +106,33 @@ def weighted(facts: Facts, weights: Floats, Vt: Floats) -> Floats:
             half = weights[i] * facts.coefficient[t] / 2
             W[facts.left[t], facts.right[t]] += half
             W[facts.right[t], facts.left[t]] += half
-    return _symmetric(product(Vt, product(W, facts.V)))
+    return symmetric(product(Vt, product(W, facts.V)))
 
 
-@quick
-def _symmetric(A: Floats) -> Floats:
-    for i in range(len(A)):
-        for j in range(i):
-            A[i, j] = A[j, i] = (A[i, j] + A[j, i]) / 2
-    return A
+def _schur_at_once(facts: Facts, gram: Floats, inverse: Floats, H: Floats) -> None:
+    """A fact is a sum of a few products of a used vector p with a mixture u of them."""
+    (owners, a, b, coefficients), count = terms_of(facts), len(gram)
+    uses = np.bincount(np.append(owners * count + a, owners * count + b))
+    swaps = uses[owners * count + b] > uses[owners * count + a]
+    keys, places = np.unique(owners * count + np.where(swaps, b, a), return_inverse=True)
+    (owners, p), u = np.divmod(keys, count), np.zeros((len(keys), count))
+    np.add.at(u, (places, np.where(swaps, a, b)), coefficients / 2)
+    (Gp, Gu), (Zp, Zu) = ((each[:, p], each @ u.T) for each in (gram, inverse))
+    present, starts = np.unique(owners, return_index=True)
+    ends = np.append(starts[1:], len(keys))
+    H[: H.shape[1]] = 0.0
+    for first in range(0, len(present), _BAND):
+        last = min(first + _BAND, len(present))
+        rows, end = slice(starts[first], ends[last - 1]), ends[last - 1]
+        band = Gp[p[rows], :end] * (u[rows] @ Zu[:, :end])
+        band += Zp[p[rows], :end] * (u[rows] @ Gu[:, :end])
+        band += Gu[p[rows], :end] * (u[rows] @ Zp[:, :end])
+        band += Zu[p[rows], :end] * (u[rows] @ Gp[:, :end])
+        band = (present[first:last, None] == owners[rows]) @ band
+        H[present[first:last, None], present[:last]] = np.add.reduceat(band, starts[:last], axis=1)
 
 
-@quick
+@quick_or(_schur_at_once)
 def _schur(facts: Facts, gram: Floats, inverse: Floats, H: Floats) -> None:
     """H[i, j] = tr(A_i G A_j S⁻¹), for j ≤ i."""
     count = len(gram)
@@ -128,6 +170,24 @@ def _schur(facts: Facts, gram: Floats, inverse: Floats, H: Floats) -> None:
             slot[support[k]] = -1
 
 
+@quick_or(lambda a, weights: a @ (a * weights))
+def _weighted_square(a: Floats, weights: Floats) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * a[i] * weights[i]
+    return total
+
+
+@quick_or(lambda H, E, weights: np.add(H, (E.T * weights) @ E, out=H))
+def _add_outer_products(H: Floats, E: Floats, weights: Floats) -> None:
+    """Of the rows of E, to the lower triangle."""
+    for k in range(len(E)):
+        for i in range(len(H)):
+            factor = weights[k] * E[k, i]
+            for j in range(i + 1 if factor else 0):
+                H[i, j] += factor * E[k, j]
+
+
 @quick
 def _factorise(facts: Facts, H: Floats, stiffness: Floats) -> Floats:
     """Factor H + EΓEᵀ in place, with Eᵀ below it, and give the factor of the complement.
@@ -135,29 +195,23 @@ def _factorise(facts: Facts, H: Floats, stiffness: Floats) -> Floats:
     The term in Γ changes no solution. It keeps H definite where the facts' matrices are dependent.
     """
     E, count = facts.E, len(facts.b)
-    diagonal, least = np.zeros(count), np.inf
+    softness, least = np.zeros(count), np.inf  # the inverse of the diagonal
     for i in range(count):
-        diagonal[i] = H[i, i]
-        least = min(least, H[i, i] if H[i, i] > 0 else np.inf)
+        if H[i, i] > 0:
+            softness[i], least = 1 / H[i, i], min(least, H[i, i])
     for is_first in (True, False):
         for k in range(len(E)):
-            total = 0.0
-            for i in range(count):
-                H[count + k, i] = E[k, i]
-                total += E[k, i] ** 2 / diagonal[i] if diagonal[i] > 0 else 0.0
+            total = _weighted_square(E[k], softness)
             stiffness[k] = 1 / total if total > 0 else 0.0
         # An equation in values alone has no diagonal entry, and takes its size from those values.
         for i in range(count if is_first else 0):
-            if not diagonal[i] > 0:
+            if not H[i, i] > 0:
                 total = 0.0
                 for k in range(len(E)):
                     total += stiffness[k] * E[k, i] ** 2
-                diagonal[i] = total if total > 0 else least
-    for k in range(len(E)):
-        for i in range(count):
-            factor = stiffness[k] * E[k, i]
-            for j in range(i + 1 if factor else 0):
-                H[i, j] += factor * E[k, j]
+                softness[i] = 1 / (total if total > 0 else least)
+    copy(flat(H[count:]), flat(E))
+    _add_outer_products(H[:count], E, stiffness)
     cholesky_in_panels(H)
     complement = product(H[count:], transposed(H[count:]))
     cholesky(complement, True)
@@ -171,16 +225,14 @@ def _solve(
     """Overwrite (x, y) with the solution of [H E; Eᵀ 0]."""
     count = len(x)
     for k in range(len(y)):
-        for i in range(count):
-            x[i] += E[k, i] * stiffness[k] * y[k]
+        add(x, stiffness[k] * y[k], E[k])
     forward(H, x)
     for k in range(len(y)):
         y[k] = dot(H[count + k], x) - y[k]
     forward(complement, y)
     backward(complement, y)
     for k in range(len(y)):
-        for i in range(count):
-            x[i] -= H[count + k, i] * y[k]
+        add(x, -y[k], H[count + k])
     backward(H, x)
 
 
@@ -194,21 +246,10 @@ def _ratio(x: Floats, change: Floats, is_free: Mask) -> float:
 
 
 @quick
-def _add(x: Floats, factor: float, change: Floats) -> None:
-    for i in range(len(x)):
-        x[i] += factor * change[i]
-
-
-@quick
-def _flat(A: Floats) -> Floats:
-    return A.reshape(A.size)
-
-
-@quick
 def _slacks(facts: Facts, gram: Floats, F: Floats) -> Floats:
     result = of_gram(facts, gram)
     for k in range(len(F)):
-        _add(result, F[k], facts.E[k])
+        add(result, F[k], facts.E[k])
     return result
 
 
@@ -225,7 +266,7 @@ def _direction(
     (Vt, Z, H, complement, stiffness), (primal, values, dual) = system, lacks
     count = len(primal)
     dF, weights, ds = np.zeros(len(values)), np.zeros(count), aims[1].copy()
-    dS, dG = dual, _symmetric(combined(aims[0], -1.0, product(product(at.G, dual), Z)))
+    dS, dG = dual, symmetric(combined(aims[0], -1.0, product(product(at.G, dual), Z)))
     for _ in range(passes):
         x, y = _slacks(facts, product(product(facts.V, dG), Vt), dF), np.empty(len(values))
         for i in range(count):
@@ -233,13 +274,13 @@ def _direction(
         for k in range(len(y)):
             y[k] = values[k] - dot(facts.E[k], weights)
         _solve(facts.E, H, complement, stiffness, x, y)
-        _add(weights, 1.0, x)
-        _add(dF, 1.0, y)
+        add(weights, 1.0, x)
+        add(dF, 1.0, y)
         for i in range(count):
             ds[i] -= 0.0 if facts.is_equality[i] else at.s[i] / at.weights[i] * x[i]
         more = weighted(facts, x, Vt)
         dS = combined(dS, -1.0, more)
-        dG = _symmetric(combined(dG, 1.0, product(product(at.G, more), Z)))
+        dG = symmetric(combined(dG, 1.0, product(product(at.G, more), Z)))
     return Iterate(dG, dF, ds, dS, weights)
 
 
@@ -261,24 +302,22 @@ def follow(
         primal, values = _slacks(facts, gram, F), np.empty(len(F))
         proof = combined(np.zeros((order, order)), -1.0, weighted(facts, weights, Vt))
         dual = combined(proof, -1.0, S)
-        bound, duality = dot(facts.b, weights), dot(_flat(G), _flat(S)) + dot(s, weights)
+        bound, duality = dot(facts.b, weights), dot(flat(G), flat(S)) + dot(s, weights)
         error, is_balanced = 0.0, True
         for i in range(count):
             primal[i] = s[i] - primal[i] - facts.b[i]
             error += abs(primal[i] * weights[i])
         for k in range(len(F)):
-            values[k], flow = -facts.c[k] - dot(facts.E[k], weights), 0.0
-            for i in range(count):
-                flow += abs(facts.E[k, i] * weights[i])
+            values[k] = -facts.c[k] - dot(facts.E[k], weights)
+            flow = dot_of_sizes(facts.E[k], weights)
             is_balanced &= abs(values[k]) <= 1e-9 * flow + grain[k]
         error += max(duality, abs(bound - dot(facts.c, F)))
         is_late = relative < 1e-3 or iteration > _ITERATIONS // 3
         idle = idle + 1 if is_late and not error < 0.8 * least else 0
         if is_balanced and error < least and cholesky(proof, False):
             least, relative = error, error / np.abs(bound)
-            for old, new in ((_flat(best.G), _flat(G)), (best.F, F), (best.weights, weights)):
-                for i in range(len(old)):
-                    old[i] = new[i]
+            for old, new in ((flat(best.G), flat(G)), (best.F, F), (best.weights, weights)):
+                copy(old, new)
         factor = combined(S, 0.0, S)
         if relative <= gap or idle > _PATIENCE or not (duality > 0 and cholesky(factor, False)):
             break
@@ -307,7 +346,7 @@ def follow(
             if is_final:
                 break
             is_final, ahead, behind = True, min(ahead, 1.0), min(behind, 1.0)
-            left = dot(_flat(combined(G, ahead, step.G)), _flat(combined(S, behind, step.S)))
+            left = dot(flat(combined(G, ahead, step.G)), flat(combined(S, behind, step.S)))
             for i in range(count):
                 left += (s[i] + ahead * step.s[i]) * (weights[i] + behind * step.weights[i])
             power = max(1.0, 3 * min(ahead, behind) ** 2)
@@ -320,8 +359,8 @@ def follow(
         ahead, behind = min(1.0, share * ahead), min(1.0, share * behind)
         if not max(ahead, behind) > 1e-7:
             break
-        for old, new in ((_flat(G), _flat(step.G)), (F, step.F), (s, step.s)):
-            _add(old, ahead, new)
-        _add(_flat(S), behind, _flat(step.S))
-        _add(weights, behind, step.weights)
+        for old, new in ((flat(G), flat(step.G)), (F, step.F), (s, step.s)):
+            add(old, ahead, new)
+        add(flat(S), behind, flat(step.S))
+        add(weights, behind, step.weights)
     return relative

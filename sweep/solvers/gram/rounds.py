@@ -33,7 +33,10 @@ class GramBackend(NamedTuple):
 
 
 def native() -> GramBackend:
-    return GramBackend(lambda *problem: kernels().follow(*problem, switch()), (0.1, 1e-3), True)
+    def follow(facts: Facts, at: Iterate, best: Iterate, grain: Floats, gap: float) -> float:
+        return kernels(len(facts.b)).follow(facts, at, best, grain, gap, switch())
+
+    return GramBackend(follow, (0.1, 1e-3), True)
 
 
 class Optimum(NamedTuple):

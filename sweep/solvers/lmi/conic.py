@@ -11,7 +11,6 @@ import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from math import isnan
 
 import cvxpy as cp
 import numpy as np
@@ -42,17 +41,7 @@ class ConicSolver:
             warnings.simplefilter("ignore")
             for cell in range(len(points)):
                 search = _Cell(family, points[[cell]], problem)
-                bracket, probe = bisection.begin(
-                    brackets.lower[cell], brackets.upper[cell], tolerance
-                )
-                while not isnan(probe):
-                    verdict = search.decide(probe)
-                    if verdict == bisection.CERTIFIED:
-                        brackets.certificates[cell] = search.candidate
-                    bracket, probe = bisection.advance(
-                        bracket, probe, verdict, tolerance, family.is_bound
-                    )
-                brackets.lower[cell], brackets.upper[cell] = bracket.lower, bracket.upper
+                bisection.narrow_cell(brackets, cell, search.decide, tolerance, family.is_bound)
 
 
 scs = ConicSolver("SCS", {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iters": 2000})
@@ -135,16 +124,16 @@ class _Cell:
         self._scaling: tuple[Floats, Floats] | None = None
         self.candidate = np.full(family.unknowns, np.nan)
 
-    def decide(self, probe: float) -> int:
+    def decide(self, probe: float) -> tuple[int, Floats]:
         rho = bisection.bound_at(probe) if self._is_bound else probe
         level = np.longdouble(rho) ** (-1 if self._is_bound else 2)
         matrices = self._pencil[0] + level * self._pencil[1]
         with suppress(np.linalg.LinAlgError):
             for _ in range(_ROUNDS):
                 if verdict := self._attempt(rho, matrices):
-                    return verdict
+                    return verdict, self.candidate
         self._scaling = None
-        return bisection.DOUBTFUL
+        return bisection.DOUBTFUL, self.candidate
 
     def _attempt(self, rho: float, matrices: Floats) -> int | None:
         factor, mixing = self._scaling or (np.linalg.cholesky(self._scale), np.eye(len(matrices)))

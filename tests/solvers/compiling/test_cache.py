@@ -9,9 +9,13 @@ import sys
 import pytest
 from pytest import approx
 
-from support import PATIENCE, ROOT, SWEEP, contents
+from support import PATIENCE, ROOT, contents
 
-RATE = [*SWEEP, "rate", "nesterov", "kappa=10", "--tuning", "standard", "--json"]
+RATE = ["rate", "nesterov", "kappa=10", "--tuning", "standard", "--json"]
+BY_KERNEL = """
+from sweep.solvers.compiling.points import many_points
+with many_points():
+    import sweep.__main__"""
 TOY = {
     "weights.py": "WEIGHT = 2.0\n",
     "unrelated.py": "",
@@ -60,7 +64,9 @@ def outputs_of(count, command, cache, **variables):
     return outputs
 
 
-def rates(count, cache, command=RATE, **variables):
+def rates(count, cache, before="", **variables):
+    """By the kernel, in new processes, after the statements `before`."""
+    command = [sys.executable, "-c", before + BY_KERNEL, *RATE]
     outputs = outputs_of(count, command, cache, **variables)
     for stdout, _ in outputs:
         rho = json.loads(stdout.splitlines()[-1])["results"][0]["rho"]
@@ -87,10 +93,8 @@ def test_processes_that_start_together_compile_once_and_leave_the_package_alone(
     shutil.copytree(ROOT / "sweep", package, ignore=shutil.ignore_patterns("__pycache__"))
     before = contents(package)
     # However slow the machine, the others wait for the first.
-    patient = (
-        "import sweep.solvers.compiling.cache as c; c._LOCK_SECONDS = 300; import sweep.__main__"
-    )
-    outputs = rates(3, tmp_path / "cache", [sys.executable, "-c", patient, *RATE[len(SWEEP) :]])
+    patient = "import sweep.solvers.compiling.cache as c; c._LOCK_SECONDS = 300"
+    outputs = rates(3, tmp_path / "cache", patient)
     assert sum("data saved" in output for output in outputs) == 1
     assert sum("data loaded" in output for output in outputs) == 2
     assert contents(package) == before
@@ -142,11 +146,9 @@ def test_an_untested_numba_compiles_the_kernel_by_its_public_interface(tmp_path)
 import numba, sweep.solvers.compiling.compiler as compiler
 numba.__version__, njit = "0.999.0", numba.njit
 numba.njit = lambda *f, **options: njit(*f, **options) if "_nrt" not in options else exit("private")
-compiler._load_quickly = lambda cache: exit("private")
-import sweep.__main__"""
-    command = [sys.executable, "-c", script, *RATE[len(SWEEP) :]]
-    assert "data saved" in rates(1, tmp_path / "cache", command)[0]
-    assert "data loaded" in rates(1, tmp_path / "cache", command)[0]
+compiler._load_quickly = lambda cache: exit("private")"""
+    assert "data saved" in rates(1, tmp_path / "cache", script)[0]
+    assert "data loaded" in rates(1, tmp_path / "cache", script)[0]
 
 
 @pytest.mark.slow
@@ -180,8 +182,7 @@ def test_a_private_part_of_numba_may_go(toy, change):
     ids=["on import", "on extension", "on compiling"],
 )
 def test_a_rate_is_found_where_numba_fails(fault, tmp_path):
-    command = [sys.executable, "-c", f"{fault}; import sweep.__main__", *RATE[len(SWEEP) :]]
-    (output,) = rates(1, tmp_path / "cache", command)
+    (output,) = rates(1, tmp_path / "cache", fault)
     assert output.count("runs as plain Python") == 1
     assert "NUMBA_CACHE_DIR" not in output
 

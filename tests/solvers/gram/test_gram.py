@@ -9,6 +9,7 @@ import sympy
 from support import point_of
 from sweep.proofs.gram_check import ExactProgram, is_semidefinite, mended, proves
 from sweep.proofs.gram_program import Certificate
+from sweep.solvers.compiling.lanes import LOOPS
 from sweep.solvers.gram import cells, dense
 from sweep.solvers.gram.cells import NumericProgram
 from sweep.solvers.gram.compiled import kernels
@@ -84,10 +85,23 @@ def test_equations_are_mended_exactly_or_not_at_all():
     assert mended([third, ({"a": Fraction(1)}, Fraction(0))], numbers) is None
 
 
+@pytest.mark.parametrize("factorise", [LOOPS[dense.cholesky], dense.cholesky])
+def test_a_factorisation_skips_a_row_that_depends_on_others(factorise):
+    tall = np.random.default_rng(0).integers(-9, 10, size=(9, 20)).astype(float)
+    tall[3] = 0
+    factor = (tall @ tall.T)[:, :7].copy()
+    assert not factorise(factor[:7].copy(), False)
+    assert factorise(factor, True)
+    assert factor[3, 3] == np.inf
+    rest = np.delete(tall, 3, axis=0)
+    expected = np.linalg.cholesky(rest @ rest.T)[:, :6]
+    assert np.allclose(np.delete(np.delete(np.tril(factor), 3, 0), 3, 1), expected)
+
+
 def test_a_factorisation_in_panels_is_that_of_lapack(monkeypatch):
     monkeypatch.setattr(dense, "_PANEL", 4)
     tall = np.random.default_rng(0).normal(size=(22, 40))
     matrix = tall @ tall.T
     factor = matrix[:, :19].copy()
-    dense.cholesky_in_panels(factor)
+    LOOPS[dense.cholesky_in_panels](factor)
     assert np.allclose(np.tril(factor), np.linalg.cholesky(matrix)[:, :19])

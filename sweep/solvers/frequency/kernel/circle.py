@@ -8,7 +8,7 @@ from math import factorial, pi
 
 import numpy as np
 
-from sweep.solvers.compiling.lanes import jit, quick
+from sweep.solvers.compiling.lanes import jit, quick, quick_or
 from sweep.solvers.frequency.kernel.workspace import Workspace
 
 # `unit_at(k·t)` is within UNIT_ERROR + 4|k| roundings of the truth, for t from 0 to 1/2. The two
@@ -23,10 +23,18 @@ _C0, _C1, _C2, _C3, _C4, _C5, _C6, _C7, _C8, _C9, _C10 = (
 )
 
 
+_WHOLE = 1.5 * 2.0**52  # a sum with it has no fraction
+
+
+@quick_or(lambda x: (x + _WHOLE) - _WHOLE)
+def nearest_whole(x: float) -> float:
+    return float(np.rint(x))
+
+
 @jit
 def unit_at(turns: float) -> tuple[float, float]:
     """The cosine and the sine, from Taylor's series at half the angle."""
-    half = (turns - np.rint(turns)) * pi
+    half = (turns - nearest_whole(turns)) * pi
     x = half * half
     sine = _S5 + x * (_S6 + x * (_S7 + x * (_S8 + x * (_S9 + x * _S10))))
     sine = half * (_S0 + x * (_S1 + x * (_S2 + x * (_S3 + x * (_S4 + x * sine)))))
@@ -41,7 +49,15 @@ def point_at(turns: float) -> complex:
     return complex(cosine, sine)
 
 
-@quick
+def _weighted_powers_at_once(work: Workspace, turns: float) -> tuple[complex, ...]:
+    lags = work.term_lag[: work.terms]
+    cosine, sine = unit_at(lags * turns)
+    terms = (cosine + 1j * sine) * work.term_weight[: work.terms]
+    work.effort += 40 + 3 * work.terms // 2
+    return tuple(map(complex, (terms.sum(), terms @ lags, terms @ (lags * lags))))
+
+
+@quick_or(_weighted_powers_at_once)
 def weighted_powers(work: Workspace, turns: float) -> tuple[complex, complex, complex]:
     """Σ h_k·e^(ikθ) over the multiplier's terms, and the same with the factors k and k²."""
     lags, weights = work.term_lag, work.term_weight
@@ -64,7 +80,15 @@ def set_rotor(work: Workspace, j: int, unit: complex, amplitude: complex) -> Non
     rotor[4, j], rotor[5, j] = amplitude.real, amplitude.imag
 
 
-@quick
+def _turn_rotors_at_once(work: Workspace, count: int) -> tuple[float, float]:
+    across, up, cosine, sine, real, imaginary = work.rotor[:, :count]
+    cosine[:], sine[:] = cosine * across - sine * up, cosine * up + sine * across
+    even, odd = float(real @ cosine), float(imaginary @ sine)
+    work.effort += 8 + count // 2
+    return even - odd, even + odd
+
+
+@quick_or(_turn_rotors_at_once)
 def turn_rotors(work: Workspace, count: int) -> tuple[float, float]:
     """At its k-th call, Σ Re(amplitude·unit^k) and Σ Re(amplitude·unit^(−k))."""
     rotor, even, odd = work.rotor, 0.0, 0.0

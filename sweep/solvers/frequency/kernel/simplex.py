@@ -13,12 +13,32 @@ decay^|k|, and the right-hand side. Variables are numbered by column, and then t
 
 from math import inf, nan
 
-from sweep.solvers.compiling.lanes import quick, strict
+import numpy as np
+
+from sweep.solvers.compiling.lanes import quick, quick_or, strict
 from sweep.solvers.frequency.kernel.circle import unit_at
 from sweep.solvers.frequency.kernel.workspace import Workspace, raised
 
 _LEAST_GAIN, _LEAST_PIVOT, _OVERSHOOT = 2e-15, 1e-11, 1e-15
 _LEAST_BREACH = 1e-13
+
+
+def _fill_angles_at_once(work: Workspace) -> None:
+    lags, phase = work.lags, work.phase[: work.angles, None]
+    cosine, sine = unit_at(work.lag[:lags] * work.angle[: work.angles, None])
+    entries = work.scale[:lags] * (phase.real * cosine - phase.imag * sine)
+    work.tableau[: work.angles, : lags + 2] = np.c_[np.ones(work.angles), entries, phase.real]
+
+
+@quick_or(_fill_angles_at_once)
+def _fill_angles(work: Workspace) -> None:
+    tableau, lags, scales = work.tableau, work.lags, work.scale
+    for row in range(work.angles):
+        angle, phase = work.angle[row], work.phase[row]
+        for j in range(lags):
+            cosine, sine = unit_at(work.lag[j] * angle)
+            tableau[row, j + 1] = scales[j] * (phase.real * cosine - phase.imag * sine)
+        tableau[row, 0], tableau[row, lags + 1] = 1.0, phase.real
 
 
 @quick
@@ -29,12 +49,7 @@ def _fill(work: Workspace) -> None:
         tableau[angles, j + 1] = 1.0 if work.lag[j] > 0 else scale * scale
         tableau[angles + 1, j + 1] = scale * scale if work.lag[j] > 0 else 1.0
         tableau[angles + 2, j + 1] = 0.0
-    for row in range(angles):
-        angle, phase = work.angle[row], work.phase[row]
-        for j in range(lags):
-            cosine, sine = unit_at(work.lag[j] * angle)
-            tableau[row, j + 1] = scales[j] * (phase.real * cosine - phase.imag * sine)
-        tableau[row, 0], tableau[row, lags + 1] = 1.0, phase.real
+    _fill_angles(work)
     for row in range(angles, angles + 2):
         tableau[row, 0], tableau[row, lags + 1] = 0.0, 1.0
     tableau[angles + 2, 0], tableau[angles + 2, lags + 1] = -1.0, 0.0
@@ -45,8 +60,18 @@ def _fill(work: Workspace) -> None:
     work.effort += 200 + 2 * angles * lags
 
 
-@quick
-def _pivot(work: Workspace, row: int, column: int, rows: int) -> None:
+def _eliminate_at_once(work: Workspace, row: int, column: int, rows: int) -> None:
+    tableau = work.tableau[:rows, : work.lags + 2]
+    inverse = 1 / tableau[row, column]
+    tableau[row, column] = 1.0
+    line, factors = tableau[row] * inverse, tableau[:, column].copy()
+    tableau -= factors[:, None] * line
+    tableau[:, column] = -factors * inverse
+    tableau[row] = line
+
+
+@quick_or(_eliminate_at_once)
+def _eliminate(work: Workspace, row: int, column: int, rows: int) -> None:
     tableau, line, width = work.tableau, work.line, work.lags + 2
     inverse = 1 / tableau[row, column]
     tableau[row, column] = 1.0
@@ -60,8 +85,13 @@ def _pivot(work: Workspace, row: int, column: int, rows: int) -> None:
         tableau[i, column] = -factor * inverse
     for j in range(padded):
         tableau[row, j] = line[j]
+
+
+@strict
+def _pivot(work: Workspace, row: int, column: int, rows: int) -> None:
+    _eliminate(work, row, column, rows)
     work.basic[row], work.nonbasic[column] = work.nonbasic[column], work.basic[row]
-    work.effort += 30 + rows * (24 + width) // 4
+    work.effort += 30 + rows * (26 + work.lags) // 4
 
 
 @strict
@@ -85,14 +115,26 @@ def _restore_basis(work: Workspace, warm: bool) -> None:
                 _pivot(work, chosen, column, angles + 3)
 
 
+def _length_of_row_at_once(work: Workspace, row: int) -> float:
+    entries = work.tableau[row, : work.lags + 1]
+    return float(1 + entries @ entries)
+
+
+@quick_or(_length_of_row_at_once)
+def _length_of_row(work: Workspace, row: int) -> float:
+    """Squared, as an edge."""
+    tableau, total = work.tableau, 1.0
+    for j in range(work.lags + 1):
+        total += tableau[row, j] * tableau[row, j]
+    return total
+
+
 @quick
 def _worst_row(work: Workspace) -> int:
     tableau, columns, chosen, worst = work.tableau, work.lags + 1, -1, 0.0
     for row in range(work.angles + 2):
         if tableau[row, columns] < -_LEAST_BREACH and work.basic[row] != 0:
-            norm = 1.0
-            for j in range(columns):
-                norm += tableau[row, j] * tableau[row, j]
+            norm = _length_of_row(work, row)
             if tableau[row, columns] ** 2 > worst * norm:
                 chosen, worst = row, tableau[row, columns] ** 2 / norm
     return chosen
@@ -122,6 +164,19 @@ def _mend_rows(work: Workspace) -> bool:
     return False
 
 
+def _add_squares_at_once(work: Workspace, rows: int) -> None:
+    work.line[: work.lags + 1] += (work.tableau[:rows, : work.lags + 1] ** 2).sum(axis=0)
+
+
+@quick_or(_add_squares_at_once)
+def _add_squares(work: Workspace, rows: int) -> None:
+    """Of each column, to `line`."""
+    tableau, norms, padded = work.tableau, work.line, (work.lags + 8) // 8 * 8
+    for row in range(rows):
+        for j in range(padded):
+            norms[j] += tableau[row, j] * tableau[row, j]
+
+
 @quick
 def _best_column(work: Workspace) -> int:
     tableau, norms, columns, costs = work.tableau, work.line, work.lags + 1, work.angles + 2
@@ -129,9 +184,8 @@ def _best_column(work: Workspace) -> int:
     for j in range(columns):
         norms[j] = 1.0
         wanted += tableau[costs, j] < -_LEAST_GAIN
-    for row in range(costs if wanted > 1 else 0):
-        for j in range((columns + 7) // 8 * 8):
-            norms[j] += tableau[row, j] * tableau[row, j]
+    if wanted > 1:
+        _add_squares(work, costs)
     chosen, best = -1, 0.0
     for j in range(columns):
         if tableau[costs, j] < -_LEAST_GAIN and tableau[costs, j] ** 2 > best * norms[j]:

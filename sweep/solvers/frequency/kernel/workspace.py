@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from sweep.interruption import heed
 from sweep.solvers.compiling.lanes import jit, strict
 
 Workspace: TypeAlias = Any  # a record of `LAYOUT`
@@ -84,6 +85,31 @@ def fresh() -> Any:
     memory = np.zeros(1, dtype=LAYOUT).view(np.recarray)
     memory["recent"] = np.nan
     return memory
+
+
+class TooDear(Exception):
+    """For plain Python."""
+
+
+class PlainWorkspace:
+    """For the kernel as plain Python, which reads attributes far faster than a record's fields."""
+
+    def __init__(self, most_effort: int) -> None:
+        self._most_effort, self._effort, memory = most_effort, 0, fresh()
+        for name in LAYOUT.names or ():
+            value = np.asarray(memory[name])[0]
+            setattr(self, name, value if value.ndim else value.item())
+
+    @property
+    def effort(self) -> int:
+        return self._effort
+
+    @effort.setter
+    def effort(self, effort: int) -> None:
+        heed()
+        if effort > self._most_effort:
+            raise TooDear
+        self._effort = effort
 
 
 @jit

@@ -21,17 +21,15 @@ from sweep.solvers.lmi.native import continuation
 from sweep.solvers.lmi.native.check import evaluate
 from sweep.solvers.lmi.native.continuation import Trend
 from sweep.solvers.lmi.native.program import Indices, Program, Workspace
-from sweep.solvers.lmi.native.projective import UNDECIDED, iterate, start_afresh
+from sweep.solvers.lmi.native.projective import UNDECIDED, iterate, patience, start_afresh
 
 for _function in (bisection.target_width, bisection.begin, bisection.advance, bisection.next_probe):
     jit(_function)
 jit(bisection.bound_at)
 jit(bisection.level_at)
+jit(bisection.shortened)
 
-_PATIENCE = 100  # iterations of one probe before it is called doubtful
-_FAR = 400  # the same at the largest bound, for which the metric must cross twenty powers of ten
 _LONGEST_RUN = 4096
-_LAST_DIGIT = 2.0**-9  # of a probed rate, in bracket widths
 _IDLE = _UNGUIDED = -1
 
 
@@ -90,8 +88,8 @@ def bisect(
 
         for lane in range(LANES):
             verdict = int(work.outcome[0, lane])
-            is_far = program.is_bound and work.probe[0, lane] >= bisection.SLOWEST
-            if verdict == UNDECIDED and work.age[0, lane] >= (_FAR if is_far else _PATIENCE):
+            most = patience(work.probe[0, lane], program.is_bound)
+            if verdict == UNDECIDED and work.age[0, lane] >= most:
                 verdict = bisection.DOUBTFUL
             if verdict != UNDECIDED and searches.cell[lane] != _IDLE:
                 finished += _record(program, work, searches, batch, lane, verdict)
@@ -176,20 +174,11 @@ def _aim(
     tolerance: float,
 ) -> None:
     if not program.is_bound:  # a bound is stored as its probe's exponential, which is never short
-        probe = _shortened(probe, bracket, tolerance)
+        probe = bisection.shortened(probe, bracket, tolerance)
     searches.doubts[lane, 0], searches.doubts[lane, 1] = bracket.lowest_doubt, bracket.highest_doubt
     work.age[0, lane] = 0.0
     work.probe[0, lane] = probe
     work.level[0, lane] = bisection.level_at(probe, program.is_bound)
-
-
-@jit
-def _shortened(probe: float, bracket: bisection.Bracket, tolerance: float) -> float:
-    """A rate near `probe` that ends in zeros, so that it compresses once it is checked."""
-    shift = _LAST_DIGIT * 2.0**52 * bisection.target_width(probe, tolerance)
-    short = (probe + shift) - shift
-    is_inside = bracket.lower < short < bracket.upper and max(short, probe) < bisection.SLOWEST
-    return short if is_inside else probe
 
 
 @jit

@@ -19,15 +19,22 @@ from sweep.solvers.lmi.native.program import Indices, Program, Workspace
 
 UNDECIDED = 0
 
+_PATIENCE = 100  # iterations of one probe before it is called doubtful
+_FAR = 400  # the same at the largest bound, for which the metric must cross twenty powers of ten
 _TO_BOUNDARY = 0.9  # the share of the way to the cone's boundary that a step may go
 _LONGEST_STEP = 3.0
 # Steps above 2 can overshoot to and fro, so a probe that drags on takes shorter ones.
 _STEADY_STEP = 1.3
 _HASTY = 10.0  # iterations
-_CENTRED = 0.01  # below this |R|² the projection is as good as it will get
-_NOISY = 2.0  # beyond this, rounding could have made a dual solution where none exists
+CENTRED = 0.01  # below this |R|² the projection is as good as it will get
+NOISY = 2.0  # beyond this, rounding could have made a dual solution where none exists
 _LAST_DIGIT = 0.25  # of an unknown, as a share of the change that would matter
 _LEAST_EFFECT = 1024.0  # so that even the plainest certificate keeps a dozen bits
+
+
+@jit
+def patience(probe: float, is_bound: bool) -> int:
+    return _FAR if is_bound and probe >= bisection.SLOWEST else _PATIENCE
 
 
 @jit
@@ -60,9 +67,9 @@ def iterate(program: Program, work: Workspace) -> None:
     _step(program, work)
 
     # A centred point that fails the check is lost in rounding, and so is a size of NaN.
-    refutation = if_above(noise, _NOISY, bisection.DOUBTFUL, bisection.REFUTED)
+    refutation = if_above(noise, NOISY, bisection.DOUBTFUL, bisection.REFUTED)
     outcome = if_above(refuted, 0.0, refutation, UNDECIDED)
-    outcome = if_above(size, _CENTRED, outcome, bisection.DOUBTFUL)
+    outcome = if_above(size, CENTRED, outcome, bisection.DOUBTFUL)
     work.outcome[0] = if_above(certified, 0.0, bisection.CERTIFIED, outcome)
 
 

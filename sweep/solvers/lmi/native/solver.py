@@ -7,9 +7,11 @@ import numpy as np
 
 from sweep.interruption import heed, switch
 from sweep.proofs.family import Family, Points
-from sweep.solvers.bisection import Brackets
+from sweep.solvers.bisection import Brackets, narrow_cell
 from sweep.solvers.compiling.cache import compiled
+from sweep.solvers.compiling.points import is_lone, uncompiled
 from sweep.solvers.lmi.native.kernel import Batch, Searches, bisect
+from sweep.solvers.lmi.native.one_cell import OneCell
 from sweep.solvers.lmi.native.program import program_for, workspace_for
 from sweep.solvers.lmi.native.unrolling import unrolled
 
@@ -21,6 +23,10 @@ _loading = Lock()
 
 def solve(family: Family, points: Points, brackets: Brackets, tolerance: float) -> None:
     global _kernel
+    if is_lone(len(points)):
+        with uncompiled():
+            narrow_cell(brackets, 0, OneCell(family, points).decide, tolerance, family.is_bound)
+        return
     program = program_for(family)
     values = np.ascontiguousarray(points.values)
     ends = brackets.lower, brackets.upper
