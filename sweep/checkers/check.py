@@ -420,8 +420,8 @@ class Function:
         self.m = self.constants.get("m", -self.constants.get("mu", Fraction(0)))
         require(self.m * self.constants.get("beta", 0) <= 1, f"{name} has m above 1/beta")
         require(kind != "nonexpansive" or self.constants["L"] <= 1, f"L of {name} is above 1")
-        limits = set(self.block_constants) or {self.constants.get("L")}
-        self.has_one_curvature = kind in BETWEEN_M_AND_L and limits == {self.m}
+        limits = self.block_constants or [self.constants.get("L", Fraction(0))]
+        self.has_one_curvature = kind in BETWEEN_M_AND_L and set(limits) == {self.m}
 
     def has_one_prox(self, t: Fraction) -> bool:
         """Whether y + t g(y) = z has at most one solution y, for a positive t."""

@@ -1,0 +1,806 @@
+"""The stand-alone checker, on proofs from textbooks and on files that must not pass."""
+
+import json
+import os
+import random
+import shutil
+import subprocess
+import sys
+from fractions import Fraction as Q
+from itertools import product
+
+import pytest
+
+from sweep.checkers import check as checker
+from sweep.checkers.check import Rejected, TooLarge
+
+SMOOTH = {"class": "smooth_convex", "L": "1"}
+STRONG = {"class": "smooth_strongly_convex", "m": "1/10", "L": "1"}
+GRADIENT = "x = x - h*grad(f, x)"
+
+
+def check(proof):
+    return checker.check(json.dumps(proof, default=str))
+
+
+def texts(numbers):
+    return {key: v if isinstance(v, list) else str(v) for key, v in numbers.items()}
+
+
+def inequality(steps, facts=None):
+    return {"steps": steps, "facts": texts(facts or {})}
+
+
+def proof_of(kind, steps, functions, parameters, claim, certificate, **algorithm):
+    algorithm = {"states": ["x"], "steps": steps, "iterate": "x"} | algorithm
+    rest = {state: {"x*": "1"} for state in algorithm["states"]}
+    return {
+        "format_version": 1,
+        "method": {"algorithm": algorithm, "functions": functions},
+        "parameters": texts(parameters),
+        "claim": {"kind": kind, "rest": rest} | texts(claim),
+        "certificate": certificate,
+    }
+
+
+def horizon(steps, functions, parameters, bound, samples, facts, **algorithm):
+    certificate = {
+        "samples": samples,
+        "inequalities": {"bound": inequality(parameters["N"], facts)},
+    }
+    return proof_of(
+        "horizon", steps, functions, parameters, {"bound": bound}, certificate, **algorithm
+    )
+
+
+def distance(weight=1):
+    return {"vectors": ["x_0"], "matrices": [[[str(weight)]]]}
+
+
+def contraction(steps, functions, parameters, rho, samples, facts, period=1):
+    """A rate whose Lyapunov function is the squared distance."""
+    inequalities = {
+        "decrease": inequality(period, facts),
+        "measure": inequality(0),
+        "start": inequality(0),
+    }
+    certificate = {
+        "samples": samples,
+        "lyapunov": distance(),
+        "lag": 0,
+        "inequalities": inequalities,
+    }
+    return proof_of("rate", steps, functions, parameters, {"rho": rho, "constant": 1}, certificate)
+
+
+def both_ways(f, i, j, weight):
+    return {
+        f"interpolation of {f} at {i}, {j}": weight,
+        f"interpolation of {f} at {j}, {i}": weight,
+    }
+
+
+def changed(proof, path, value):
+    proof = json.loads(json.dumps(proof))
+    *parents, last = path.split("/")
+    entry = proof
+    for key in parents:
+        entry = entry.setdefault(key, {})
+    entry[last] = value
+    return proof
+
+
+def with_fact(proof, label, weight="0"):
+    first = next(iter(proof["certificate"]["inequalities"]))
+    return changed(proof, f"certificate/inequalities/{first}/facts/{label}", weight)
+
+
+def with_steps(proof, *steps):
+    return changed(proof, "method/algorithm/steps", steps)
+
+
+def gradient_bound(n=3):
+    """Drori and Teboulle's 1/(4N + 2)."""
+    chain = [Q(i, 2 * n + 1 - i) for i in range(n + 1)] + [Q(1)]
+    facts = {"initial": Q(1, 4 * n + 2)}
+    facts |= {f"interpolation of f at x_{i - 1}, x_{i}": chain[i] for i in range(1, n + 1)}
+    facts |= {f"interpolation of f at x*, x_{i}": chain[i + 1] - chain[i] for i in range(n + 1)}
+    samples = {"f": {f"x_{i}": f"iterate {i}" for i in range(n + 1)}}
+    return horizon([GRADIENT], {"f": SMOOTH}, {"N": n, "h": 1}, facts["initial"], samples, facts)
+
+
+def proximal_bound(n=4):
+    """Taylor, Hendrickx and Glineur's 1/(4Nt)."""
+    chain = [Q(i, 2 * n - i) for i in range(n + 1)]
+    facts = {"initial": Q(1, 8 * n)}
+    facts |= {f"interpolation of f at x_{i}, x_{i + 1}": chain[i] for i in range(1, n)}
+    facts |= {f"interpolation of f at x*, x_{i}": chain[i] - chain[i - 1] for i in range(1, n + 1)}
+    samples = {"f": {f"x_{i + 1}": f"step {i}, call 1" for i in range(n)}}
+    steps = ["x = prox(f, t, x)"]
+    return horizon(steps, {"f": "convex"}, {"N": n, "t": 2}, facts["initial"], samples, facts)
+
+
+def subgradient_bound():
+    """M/sqrt(N + 1) at the best iterate."""
+    facts = {"initial": Q(1, 4)} | {f"slope of f at x_{i}": Q(1, 16) for i in range(4)}
+    facts |= {f"interpolation of f at x*, x_{i}": Q(1, 4) for i in range(4)}
+    samples = {"f": {f"x_{i}": f"iterate {i}" for i in range(4)}}
+    functions = {"f": {"class": "lipschitz_convex", "M": "1"}}
+    steps = ["x -= subgrad(f, x)/(M*sqrt(N + 1))"]
+    proof = horizon(steps, functions, {"N": 3}, Q(1, 2), samples, facts, aggregate="best")
+    return changed(proof, "certificate/shares", dict.fromkeys("0123", "1/4"))
+
+
+def block_bound():
+    """A step 1/L on a block lowers f by the square of its gradient over 2L."""
+    functions = {"f": {"class": "smooth_convex", "L": ["2", "5"]}}
+    steps = ["g = block(1, grad(f, x))", "x = x - g/2"]
+    facts = {"initial": 4, "gap at step 1": 4, "interpolation 1 of f at x_0, x_1": 4}
+    samples = {"f": {"x_0": "iterate 0", "x_1": "iterate 1"}}
+    keys = {"blocks": 2, "measure": "square(g)", "initial": "function_gap"}
+    return horizon(steps, functions, {"N": 1}, 4, samples, facts, **keys)
+
+
+def search_bound(step="x = line_search(f, x, grad(f, x))", **keys):
+    """An exact search does not raise a convex function."""
+    facts = {"initial": 1, "interpolation of f at x_0, x_1": 1}
+    facts |= {"condition 2 of step 0": -1} if "line_search" in step else {}
+    samples = {"f": {"x_0": "iterate 0", "x_1": "iterate 1"}}
+    return horizon(
+        [step], {"f": SMOOTH}, {"N": 1}, 1, samples, facts, initial="function_gap", **keys
+    )
+
+
+def greedy_bound():
+    """The longest of two parts leaves at most half of the square."""
+    facts = {"initial": Q(1, 2), "condition 1 of step 0": 2, "condition 2 of step 0": Q(1, 2)}
+    steps, functions = ["x = x - greedy_block(grad(f, x))"], {"f": STRONG | {"m": "1"}}
+    return horizon(steps, functions, {"N": 1}, Q(1, 2), {}, facts, blocks=2, measure="distance")
+
+
+def frank_wolfe_bound():
+    """The first step of Frank and Wolfe ends within L D^2/2 of the least value."""
+    functions = {"f": SMOOTH, "C": {"class": "indicator", "D": "1"}}
+    samples = {
+        "f": {"x_0": "iterate 0", "x_1": "iterate 1"},
+        "C": {"x_0": "x0", "x_1": "step 0, call 2"},
+    }
+    facts = {"interpolation of f at x*, x_0": 1, "interpolation of f at x_0, x_1": 1}
+    facts |= {"interpolation of C at x*, x_1": 1, "diameter of C at x_0, x_1": Q(1, 2)}
+    steps = ["x = linear_minimum(C, grad(f, x))"]
+    proof = horizon(steps, functions, {"N": 1}, Q(1, 2), samples, facts, initial="none")
+    return changed(proof, "claim/starts_in", ["C"])
+
+
+def quadratic_bound():
+    """On quadratics, x - grad(f, x) is no longer than x."""
+    functions = {"f": {"class": "quadratic", "m": "0", "L": "2"}}
+    facts = {"initial": 1, "curvature of f at x_0": [["1"]]}
+    samples = {"f": {"x_0": "step 0, call 1"}}
+    return horizon([GRADIENT], functions, {"N": 1, "h": 1}, 1, samples, facts, measure="distance")
+
+
+def gradient_sum():
+    """The gaps of the gradient method add up to at most 1/2."""
+    facts = {"interpolation of f at x*, x_0": 1, "interpolation of f at x_0, x_1": 1}
+    certificate = {
+        "samples": {"f": {"x_0": "step 0, call 1", "x_1": "iterate 1"}},
+        "lyapunov": distance(Q(1, 2)),
+        "inequalities": {
+            "decrease": inequality(1, facts),
+            "positive": inequality(0),
+            "start": inequality(0, {"initial": Q(1, 2)}),
+        },
+    }
+    return proof_of(
+        "sublinear", [GRADIENT], {"f": SMOOTH}, {"h": 1}, {"bound": Q(1, 2)}, certificate
+    )
+
+
+def noise_floor():
+    """h^2 sigma^2/(1 - rho^2), at h = sigma = 1 and rho = 9/10."""
+    floor = Q(100, 19)
+    facts = both_ways("f", "x*", "x_0", floor * Q(9, 5)) | {"variance of draw 0.1": floor}
+    facts |= {
+        "mean of draw 0.1 against x_0": 2 * floor,
+        "mean of draw 0.1 against gradient f x_0": -2 * floor,
+    }
+    certificate = {
+        "samples": {"f": {"x_0": "step 0, call 1"}},
+        "lyapunov": distance(floor),
+        "lag": 0,
+        "inequalities": {"decrease": inequality(1, facts), "positive": inequality(0)},
+    }
+    steps = ["x = x - (grad(f, x) + noise())"]
+    return proof_of("noise_floor", steps, {"f": STRONG}, {}, {"bound": floor}, certificate)
+
+
+def gradient_rate():
+    samples, facts = {"f": {"x_0": "step 0, call 1"}}, both_ways("f", "x*", "x_0", Q(9, 5))
+    return contraction([GRADIENT], {"f": STRONG}, {"h": 1}, Q(9, 10), samples, facts)
+
+
+def stochastic_rate():
+    """rho^2 = (1 - h)^2 + h^2 variance, where every curvature is 1."""
+    facts = {"variance of draw 0.1": Q(4, 25), "mean of draw 0.1 against x_0": Q(12, 25)}
+    steps = ["x = x - 0.4*noisy_grad(f, x, 7/4)"]
+    return contraction(steps, {"f": STRONG | {"m": "1"}}, {}, Q(4, 5), {}, facts)
+
+
+def projected_rate():
+    samples = {"f": {"x_0": "step 0, call 1"}, "C": {"x_1": "step 0, call 2"}}
+    facts = both_ways("f", "x*", "x_0", Q(19, 20)) | both_ways("C", "x*", "x_1", 1)
+    steps, functions = ["x = project(C, x - h*grad(f, x))"], {"f": STRONG, "C": "indicator"}
+    proof = contraction(steps, functions, {"h": Q(1, 2)}, Q(19, 20), samples, facts)
+    return changed(proof, "certificate/normals", {"step, call 2": "h"})
+
+
+def resolvent_rate():
+    functions = {"A": {"class": "strongly_monotone", "m": "1/2"}}
+    samples, facts = {"A": {"y": "step 0, call 1"}}, {"strongly_monotone of A at y, x*": 2}
+    return contraction(["x = resolvent(A, 2, x)"], functions, {}, Q(1, 2), samples, facts)
+
+
+def map_rate():
+    functions = {"T": {"class": "nonexpansive", "L": "1/2"}}
+    samples, facts = {"T": {"y": "step 0, call 1"}}, {"nonexpansive of T at y, x*": 1}
+    return contraction(["x = T(x)"], functions, {}, Q(1, 2), samples, facts)
+
+
+def periodic_rate():
+    """Steps that contract by 9/10 and by 121/125."""
+    samples = {"f": {"x_0": "step 0, call 1", "x_1": "step 1, call 1"}}
+    first, second = Q(9, 10), Q(121, 125)
+    facts = both_ways("f", "x*", "x_0", 2 * first * second**2)
+    facts |= both_ways("f", "x*", "x_1", 2 * Q(8, 25) * second)
+    parameters = {"h": ["1", "8/25"]}
+    return contraction([GRADIENT], {"f": STRONG}, parameters, Q(9334, 10000), samples, facts, 2)
+
+
+def disturbed_rate():
+    """A relative error of 1/4 adds 1/4 to the rate, where every curvature is 1."""
+    steps = ["g = grad(f, x)", "e = disturbance()", "x = x - g/2 - e"]
+    proof = contraction(
+        steps, {"f": STRONG | {"m": "1"}}, {}, Q(3, 4), {}, {"condition 1 of step 0": 3}
+    )
+    return changed(proof, "method/algorithm/constraints", ["norm(e)^2 ≤ square(x)/16"])
+
+
+def block_search_bound():
+    return search_bound("x = block_minimum(2, f, x)", blocks=2)
+
+
+TEXTBOOK = [
+    *(gradient_bound, proximal_bound, subgradient_bound, block_bound, search_bound, greedy_bound),
+    *(block_search_bound, frank_wolfe_bound, quadratic_bound, gradient_sum, noise_floor),
+    *(gradient_rate, stochastic_rate, projected_rate, resolvent_rate, map_rate, periodic_rate),
+    disturbed_rate,
+]
+
+
+@pytest.mark.parametrize("make", TEXTBOOK)
+def test_a_textbook_proof_passes_and_a_lower_claim_does_not(make):
+    proof = make()
+    assert check(proof).startswith(f"THEOREM ({proof['claim']['kind']})")
+    key = "rho" if "rho" in proof["claim"] else "bound"
+    lower = Q(proof["claim"][key]) * (1 - Q(1, 10**4 if make is periodic_rate else 10**30))
+    with pytest.raises(Rejected, match=r"negative|not positive semidefinite"):
+        check(changed(proof, f"claim/{key}", str(lower)))
+
+
+def test_a_long_proof_with_a_remainder_of_rank_one_passes():
+    assert "M_30 <= 1/122." in check(gradient_bound(30))
+
+
+def test_the_theorem_of_a_rate():
+    assert check(gradient_rate()).endswith(
+        "With rho = 9/10 and c = 1, for every k >= 0:\n"
+        "  M_k <= c^2 * rho^(2k) * I.\n"
+        "  That is, ||x_k - x*|| <= c * rho^k * ||x0 - x*||."
+    )
+
+
+def rests_with_a_gradient():
+    proof = horizon(
+        ["x = x"], {"f": SMOOTH, "g": "convex"}, {"N": 1, "t": 2}, 0, {}, {}, measure="0"
+    )
+    return changed(proof, "claim/rest/x/f", "t")
+
+
+def runs_a_further_step():
+    proof = changed(gradient_bound(), "certificate/inequalities/bound/steps", 4)
+    del proof["method"]["algorithm"]["iterate"]
+    return proof
+
+
+def measures_the_start():
+    proof = changed(proximal_bound(), "certificate/samples/f/start", "x0")
+    return with_fact(proof, "interpolation of f at x*, start")
+
+
+def with_a_root():
+    proof = with_steps(gradient_rate(), "x = x - (1 + 0*sqrt(kappa))*grad(f, x)")
+    return changed(proof, "rounded", ["3.1622776601683795"])
+
+
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (rests_with_a_gradient, "x = x0 + (t) g*(f)"),
+        (runs_a_further_step, "One further step"),
+        (measures_the_start, "is assumed to have a subgradient or value where it is only measured"),
+        (subgradient_bound, "only measured: iterate 3."),
+        (frank_wolfe_bound, "x0 is assumed to lie in the set C"),
+        (noise_floor, "has mean zero"),
+        (disturbed_rate, "less its resting value"),
+        (disturbed_rate, "norm(e)^2 <= square(x)/16"),
+        (periodic_rate, "h is, in turn, for ever: 1, 8/25."),
+        (periodic_rate, "every multiple k of 2"),
+        (with_a_root, "sqrt(10) is the rational number 3.1622776601683795"),
+        (with_a_root, "kappa is 10"),
+    ],
+)
+def test_an_assumption_is_printed_only_where_it_applies(make, words):
+    assert words in check(make())
+    assert words not in check(gradient_bound())
+
+
+def test_a_long_bound_is_rounded_up():
+    proof = changed(gradient_bound(), "claim/bound", str(Q(1, 10) + Q(1, 10**40)))
+    assert "<= 0.10000000000000001 (rounded up)" in check(proof)
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        ["X ← x − h·∇(F, x)  # a comment"],
+        ["lambda, κ2 = h², 2**-1", "x += -lambda*2*kappa2*grad(f, x)/L"],
+        ["x = x - 0.3333333333333333*3*max(h, 0)*4^(-1/2)*2*grad(f, x)"],
+        ["x = x - (grad(f, x) + subgrad(f, x))/2"],
+    ],
+)
+def test_other_spellings_are_the_same_method(steps):
+    assert "M_3 <= 1/14" in check(with_steps(gradient_bound(), *steps))
+
+
+# ---- Rules of soundness ----
+
+
+def with_class(proof, entry, name="f"):
+    return changed(proof, f"method/functions/{name}", entry)
+
+
+def with_vectors(proof, *vectors):
+    zeros = [["0"] * len(vectors)] * len(vectors)
+    return changed(proof, "certificate/lyapunov", {"vectors": vectors, "matrices": [zeros]})
+
+
+def noisy(*steps):
+    """A claim that always holds, in which any fact may have the weight 0."""
+    samples = {"f": {"a": "step 0, call 1", "b": "step 0, call 2", "later": "step 1, call 1"}}
+    return horizon(list(steps), {"f": SMOOTH}, {"N": 2}, 0, samples, {}, measure="0")
+
+
+DISTURBED = ("d = disturbance()", "e = noise()", "x = x - grad(f, x + d) + e")
+MOVED = ("e = noise()", "x = x - grad(f, x) - grad(f, x + e)")
+COMPUTED = ("d = disturbance()", "x = x - noisy_grad(f, x + d, 1)")
+
+
+@pytest.mark.parametrize(
+    ("steps", "draws", "is_orthogonal"),
+    [
+        (DISTURBED, "0.2 against draw 0.1", False),
+        (DISTURBED, "0.2 against gradient f a", False),
+        (DISTURBED, "1.2 against draw 0.1", True),
+        (DISTURBED, "0.1 against x_0", False),
+        (DISTURBED, "0.2 against draw 1.1", False),
+        (COMPUTED, "0.2 against gradient f a", True),
+        (MOVED, "0.1 against gradient f a", True),
+        (MOVED, "0.1 against gradient f b", False),
+        (MOVED, "0.1 against x_1", False),
+        (MOVED, "0.1 against draw 0.1", False),
+        (MOVED, "0.1 against draw 1.1", True),
+    ],
+)
+def test_a_noise_is_orthogonal_only_to_what_cannot_depend_on_it(steps, draws, is_orthogonal):
+    proof = with_fact(noisy(*steps), f"mean of draw {draws}")
+    if is_orthogonal:
+        assert "THEOREM" in check(proof)
+    else:
+        with pytest.raises(Rejected, match=r"may depend on the noise|is not a noise"):
+            check(proof)
+
+
+def borrowed_subgradient():
+    """At iterate 0 the subgradient is any, but at iterate 1 it is that of the prox."""
+    proof = with_steps(with_class(gradient_sum(), "convex"), "x = prox(f, 1, x)")
+    return with_vectors(changed(proof, "certificate/samples/f/x_0", "iterate 0"), "gradient f x_0")
+
+
+def after_a_chosen_subgradient():
+    proof = changed(borrowed_subgradient(), "method/algorithm/measure", "f(x - subgrad(f, x))")
+    return with_vectors(changed(proof, "certificate/samples/f/y", "measure 0, call 2"), "point f y")
+
+
+WEAK = {"class": "weakly_convex", "mu": "1/2"}
+SECTOR = {"class": "sector_bounded", "m": "1/10", "L": "1"}
+IN_A_SUM = with_class(gradient_bound(), SMOOTH, "g")
+UNSOUND = {
+    "weight is negative": with_fact(gradient_bound(), "interpolation of f at x_3, x_0", "-1e-50"),
+    "values of f do not cancel": with_fact(
+        gradient_bound(), "interpolation of f at x_3, x_0", "1e-50"
+    ),
+    "not positive semidefinite": changed(gradient_bound(), "parameters/h", "3"),
+    "form that is left": with_steps(gradient_bound(), "x = 0.999*x - grad(f, x)"),
+    "weight is not positive": with_fact(
+        quadratic_bound(), "curvature of f at x_0, x*", [["1", "2"], ["2", "1"]]
+    ),
+    "not symmetric": with_fact(
+        quadratic_bound(), "curvature of f at x_0, x*", [["1", "2"], ["0", "1"]]
+    ),
+    "m above L": with_class(gradient_rate(), STRONG | {"m": "2"}),
+    "m of f is too small": with_class(gradient_rate(), STRONG | {"m": "0"}),
+    "L of f is too small": with_class(gradient_bound(), SMOOTH | {"L": "-1"}),
+    "above 1": with_class(map_rate(), {"class": "nonexpansive", "L": "2"}, "T"),
+    "only classes of operators": with_class(
+        gradient_bound(), SMOOTH | {"class": ["smooth", "convex"]}
+    ),
+    "prox is not positive": changed(proximal_bound(), "parameters/t", "0"),
+    "prox is too long": with_class(proximal_bound(), WEAK),
+    "A's prox is too long": with_class(resolvent_rate(), {"class": "lipschitz", "L": "1/2"}, "A"),
+    "C's prox is not positive": changed(projected_rate(), "certificate/normals/step, call 2", "-1"),
+    "need not have one gradient": with_class(gradient_bound(), "convex"),
+    "not a set": with_steps(proximal_bound(), "x = project(f, x)"),
+    "can only be applied": with_steps(map_rate(), "x = resolvent(T, 1, x)"),
+    "lone smooth function": with_class(search_bound(), SMOOTH, "g"),
+    "a search needs": with_class(block_search_bound(), "convex"),
+    "no such rule": with_class(gradient_rate(), SECTOR),
+    "has no such rule": with_fact(block_bound(), "interpolation of f at x_0, x_1"),
+    "does not apply to two": with_fact(
+        changed(with_class(gradient_rate(), SECTOR), "certificate/inequalities/decrease/facts", {}),
+        "sector of f at x_0, x_0",
+    ),
+    "needs functions with values": with_class(gradient_bound(), SECTOR),
+    "does not apply to this sample": with_fact(
+        with_class(gradient_bound(), SMOOTH | {"sigma": "1"}), "sigma of f at x_1"
+    ),
+    "cannot be part of a sum": with_class(
+        IN_A_SUM, {"class": "quadratic_upper_bound", "L": "1"}, "g"
+    ),
+    "need not minimise a term": with_fact(with_class(IN_A_SUM, WEAK, "g"), "minimum of g at x*"),
+    "need not be in the set": changed(frank_wolfe_bound(), "claim/starts_in", []),
+    "not assumed here": with_fact(frank_wolfe_bound(), "initial"),
+    "`decrease`: fact `initial`": with_fact(gradient_sum(), "initial"),
+    "`start`: fact `initial`": changed(
+        gradient_rate(), "certificate/inequalities/start/facts/initial", "0"
+    ),
+    "steps must be N": changed(gradient_bound(), "certificate/inequalities/bound/steps", 4),
+    "must add up to 1": changed(subgradient_bound(), "certificate/shares/0", "0"),
+    "shares must not be negative": changed(
+        subgradient_bound(), "certificate/shares", {"0": "2", "1": "-1"}
+    ),
+    "keys do not belong": changed(subgradient_bound(), "certificate/shares/4", "0"),
+    "cannot use x0": with_vectors(gradient_rate(), "x0"),
+    "cannot use start": with_vectors(
+        changed(gradient_rate(), "certificate/samples/f/y", "start, call 1"), "point f y"
+    ),
+    "not the same subgradient": borrowed_subgradient(),
+    "the subgradient that the measure chose": after_a_chosen_subgradient(),
+    "is not a call of C": changed(projected_rate(), "certificate/samples/C/x_1", "step 0, call 1"),
+    "rho must be positive": changed(gradient_rate(), "claim/rho", "-9/10"),
+    "constant must not be negative": changed(gradient_rate(), "claim/constant", "-1"),
+    "inequality `start`": changed(gradient_rate(), "claim/constant", "0.999"),
+    "must be: decrease, measure, start, early 0": changed(gradient_rate(), "certificate/lag", 1),
+    "multiple of the period": changed(periodic_rate(), "certificate/lag", 1),
+    "cannot be this list": changed(gradient_sum(), "parameters/h", ["1", "3"]),
+    "h has no value here": with_class(periodic_rate(), STRONG | {"L": "h"}),
+    "h has no value at 2": changed(gradient_bound(), "parameters/h", ["1", "1"]),
+    "variance is negative": with_steps(stochastic_rate(), "x = x - noisy_grad(f, x, -1)"),
+    "cannot draw": changed(gradient_bound(), "method/algorithm/measure", "square(noise())"),
+    "not in the list `rounded`": changed(with_a_root(), "rounded", ["3.1622"]),
+    "given twice": changed(gradient_bound(), "parameters/H", "3"),
+}
+
+
+@pytest.mark.parametrize("reason", UNSOUND)
+def test_a_broken_rule_is_rejected(reason):
+    with pytest.raises(Rejected) as raised:
+        check(UNSOUND[reason])
+    assert reason in str(raised.value)
+
+
+def test_two_subgradients_at_one_point_may_differ():
+    steps = ["d = subgrad(f, x) - subgrad(f, x)"]
+    proof = horizon(steps, {"f": SMOOTH}, {"N": 1}, 0, {}, {}, measure="square(d)")
+    assert "M_1 <= 0" in check(proof)
+    with pytest.raises(Rejected, match="not positive semidefinite"):
+        check(with_class(proof, "convex"))
+
+
+def test_the_gradient_of_a_term_need_not_vanish_at_the_minimiser():
+    with pytest.raises(Rejected, match="not positive semidefinite"):
+        check(with_class(gradient_rate(), "convex", "g"))
+    assert "rho = 9/10" in check(
+        with_class(gradient_rate(), {"class": "convex", "sigma": "0"}, "g")
+    )
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_semidefiniteness_is_decided_exactly(seed):
+    rng = random.Random(seed)
+    order, rank = 7, rng.randint(1, 6)
+    scales = [rng.getrandbits(rng.randint(1, 300)) + 1 for _ in range(order)]
+    rows = [[rng.randint(-(10**9), 10**9) * scale for _ in range(rank)] for scale in scales]
+    matrix = [[checker.dot(u, v) << 400 for v in rows] for u in rows]
+    assert checker.is_semidefinite(matrix, scales, lambda: None)
+    matrix[-1][-1] -= 1
+    assert not checker.is_semidefinite(matrix, scales, lambda: None)
+    matrix[-1][-1] += 2
+    assert checker.is_semidefinite(matrix, scales, lambda: None)
+
+
+# ---- The table of classes, on real members ----
+
+
+def kinked(left, right, kink=0):
+    """In each coordinate: two curvatures that meet at 0, plus a multiple of the absolute value."""
+
+    def member(y):
+        curvatures = [Q(left if c < 0 else right) for c in y]
+        value = sum(q * c * c / 2 + kink * abs(c) for q, c in zip(curvatures, y, strict=True))
+        return value, [
+            q * c + kink * (1 if c > 0 else -1) for q, c in zip(curvatures, y, strict=True)
+        ]
+
+    return member
+
+
+def linear(*rows):
+    def member(y):
+        g = [Q(a) * y[0] + Q(b) * y[1] for a, b in rows]
+        return (g[0] * y[0] + g[1] * y[1]) / 2, g
+
+    return member
+
+
+def wavy(y):
+    """Its curvature is 2 up to 1 from the origin, then -2 up to 3/2, and then 2 again."""
+    value, gradient = Q(0), []
+    for c in y:
+        first, second = max(abs(c) - 1, 0), max(abs(c) - Q(3, 2), 0)
+        value += c * c - 2 * first**2 + 2 * second**2
+        gradient.append((2 * abs(c) - 4 * first + 4 * second) * (1 if c > 0 else -1))
+    return value, gradient
+
+
+def largest_square(y):
+    longest = max(y, key=abs)
+    return longest**2, [2 * c * (i == y.index(longest)) for i, c in enumerate(y)]
+
+
+CURVED = {"m": "1", "L": "3"}
+MEMBERS = [
+    ("smooth_strongly_convex", CURVED, kinked(1, 3)),
+    ("smooth_strongly_convex", {"m": "1", "L": ["2", "5"]}, linear((2, 2), (2, 5))),
+    ("smooth_convex", {"L": "3"}, kinked(0, 3)),
+    ("quadratic", CURVED, linear((2, 1), (1, 2))),
+    ("strongly_convex", {"m": "1"}, kinked(1, 9, kink=2)),
+    ("convex", {}, kinked(0, 9, kink=2)),
+    (
+        "lipschitz_convex",
+        {"M": "5"},
+        lambda y: (
+            abs(3 * y[0] + 4 * y[1]),
+            [c if 3 * y[0] + 4 * y[1] > 0 else -c for c in (3, 4)],
+        ),
+    ),
+    ("indicator", {"D": "5"}, None),
+    ("quadratic_upper_bound", {"L": "2"}, largest_square),
+    ("smooth", {"L": "2"}, wavy),
+    ("weakly_convex", {"mu": "2"}, wavy),
+    ("polyak_lojasiewicz", {"m": "2/7", "L": "2"}, wavy),
+    ("sector_bounded", {"m": "2/3", "L": "2"}, wavy),
+    ("monotone", {}, linear((0, 1), (-1, 0))),
+    ("strongly_monotone", {"m": "2"}, linear((2, 5), (-5, 2))),
+    ("lipschitz", {"L": "5"}, linear((-3, 4), (4, 3))),
+    ("cocoercive", {"beta": "3/25"}, linear((3, 4), (-4, 3))),
+    ("negatively_comonotone", {"rho": "3/25"}, linear((-3, 4), (-4, -3))),
+    ("nonexpansive", {"L": "1/2"}, linear(("7/10", "2/5"), ("-2/5", "7/10"))),
+]
+ALONE = {"smooth", "weakly_convex", "quadratic_upper_bound", "polyak_lojasiewicz"}
+OF_ONE = {"sector", "slope", "sigma", "inside", "minimum", "steep", "upper"}
+
+
+def real_samples(kind, member, rng):
+    """Points, values and gradients of a member that is shifted and tilted. The first is x*."""
+    centre = [Q(rng.randint(-900, 900), 7) for _ in range(2)]
+    tilt = [0, 0] if kind in ALONE or kind == "lipschitz_convex" else [30, -40]
+    samples = []
+    for k in range(14):
+        y = [Q(rng.randint(-12, 12), 4) if k else Q(0) for _ in range(2)]
+        if kind == "indicator":  # a box of 3 by 4 with x* at a corner, and its normals
+            point = [min(max(y[0], -3), 0), min(max(2 * y[1], 0), 4)]
+            value, g = 0, [y[0] - point[0], 2 * y[1] - point[1]] if k else tilt
+            y = point
+        else:
+            if kind == "lipschitz_convex" and not k:
+                y = [Q(1), Q(1)]
+            value, g = member(y)
+            value += tilt[0] * y[0] + tilt[1] * y[1]
+            g = [g[0] + tilt[0], g[1] + tilt[1]]
+        samples.append(([c + d for c, d in zip(centre, y, strict=True)], value, g))
+    return samples
+
+
+@pytest.mark.parametrize(("kind", "constants", "member"), MEMBERS)
+def test_each_fact_holds_on_a_real_member_and_can_be_tight(kind, constants, member):
+    def vector(coordinates):
+        return checker.Vector({(b + 1, 0): Q(c) for b, c in enumerate(coordinates) if c})
+
+    def evaluate(quadratic):
+        total = Q(0)
+        for (what, *parts), coefficient in quadratic.items():
+            if what == "inner":
+                block, u, v = parts[0], dict(parts[1]), dict(parts[2])
+                total += coefficient * sum(u[t] * v.get(t, 0) for t in u if block in (0, t[0]))
+            else:
+                total += coefficient * (heights[parts[1]] if what == "value" else 1)
+        return total
+
+    real = real_samples(kind, member, random.Random(kind))
+    minimiser, least, optimal = real[0]
+    entry = {"class": kind, "sigma": "51"} | constants
+    scope = checker.Scope(checker.Statement(gradient_bound()), None)
+    f = checker.Function("f", entry, scope, blocks=2)
+    f.optimal_gradient = vector(optimal)
+    samples, heights = [], {}
+    for y, value, g in real:
+        point = vector(y) - vector(minimiser)
+        samples.append(checker.Sample(f, point, vector(g) - vector(optimal), None))
+        tangent = sum(u * (c - d) for u, c, d in zip(optimal, y, minimiser, strict=True))
+        heights[frozenset(point.items())] = value - least - tangent
+    for rule in f.rules:
+        if rule in OF_ONE:
+            chosen = samples[:1] if rule == "sigma" else samples[1:]
+            values = [evaluate(checker.fact_of_one(rule, f, s)) for s in chosen]
+        else:
+            pairs = (
+                [(s, s) for s in samples[1:]] if rule == "curvature" else product(samples, samples)
+            )
+            pairs = [(i, j) for i, j in pairs if rule == "curvature" or i.point != j.point]
+            values = [evaluate(checker.fact_of_two(rule, f, i, j)) for i, j in pairs]
+        assert min(values) >= 0, rule
+        if rule in ("inside", "symmetry"):
+            assert max(values) == 0
+        if rule != "sigma":
+            assert min(values) <= max(values) / 4, rule
+
+
+def test_every_class_has_a_member():
+    assert {kind for kind, _, _ in MEMBERS} == set(checker.CLASSES)
+
+
+# ---- Files that are no proofs ----
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "",
+        "[]",
+        "null",
+        "{}",
+        "[" * 100_000,
+        '{"format_version": 1, "format_version": 1}',
+        "9" * 10**5,
+    ],
+    ids=range(7),
+)
+def test_a_file_that_is_no_proof_is_rejected(text):
+    with pytest.raises(Rejected):
+        checker.check(text)
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        *("x = __import__('os').getcwd()", "x = x.real", "x = x[0]", "x = x*x", "x = x + 1", "x"),
+        *("x = x/0", "x = x; x = x", "x = grad(f)", "x = grad(f, y=x)", "x = 1j*x", "x = ...", ""),
+        *("x = x // 2", "square(x) < 1", "x = sqrt(-1)*x", "x = x\nConclusion.", "x = y = x"),
+        "x = " + "(" * 2000 + "x" + ")" * 2000,
+    ],
+    ids=range(19),
+)
+def test_text_outside_the_language_is_rejected(step):
+    with pytest.raises(Rejected):
+        check(with_steps(noisy("x = x"), step))
+
+
+@pytest.mark.parametrize(
+    ("path", "value"),
+    [
+        ("claim/bound", "1e999999999"),
+        ("claim/bound", "9" * 10**6),
+        ("parameters/N", "1000000"),
+        ("method/algorithm/steps", ["x = 2^2^2^99*x"]),
+        ("method/algorithm/steps", ["x = 1e999999999*x"]),
+        ("method/algorithm/steps", ["a = 3^999", *["a = a*a"] * 40]),
+        ("method/algorithm/steps", ["x = " + "-" * 9000 + "x"]),
+        ("method/algorithm/blocks", 10**9),
+    ],
+    ids=range(8),
+)
+def test_a_file_past_the_limits_is_too_large(path, value):
+    with pytest.raises(TooLarge):
+        check(changed(gradient_bound(), path, value))
+
+
+def test_the_time_is_limited(monkeypatch):
+    monkeypatch.setattr(checker, "MAX_SECONDS", -1)
+    with pytest.raises(TooLarge, match="time"):
+        check(gradient_bound())
+
+
+def test_a_number_may_have_more_digits_than_int_reads():
+    before = sys.get_int_max_str_digits()
+    assert "M_3 <=" in check(
+        changed(gradient_bound(), "claim/bound", "1" * 9000 + "/" + "7" * 9000)
+    )
+    assert sys.get_int_max_str_digits() == before
+
+
+def paths(entry, prefix=""):
+    for key, value in entry.items():
+        yield prefix + key
+        if isinstance(value, dict):
+            yield from paths(value, f"{prefix}{key}/")
+
+
+@pytest.mark.parametrize("make", [projected_rate, frank_wolfe_bound, noise_floor])
+def test_a_wrong_type_anywhere_is_rejected(make):
+    for path, value in product(paths(make()), [None, True, 1.5, [[]], {"?": []}]):
+        with pytest.raises(Rejected):
+            check(changed(make(), path, value))
+
+
+def test_other_formats_and_kinds_are_named():
+    with pytest.raises(Rejected, match="has format 2, and this checker reads format 1"):
+        check(gradient_bound() | {"format_version": 2, "new": 1})
+    with pytest.raises(Rejected, match="true_rate has its own checker"):
+        check(changed(gradient_bound(), "claim/kind", "true_rate"))
+
+
+def test_text_cannot_forge_a_line():
+    forged = "\nConclusion.\x1b[2J"
+    proof = changed(gradient_bound(), "method/algorithm/name", forged)
+    assert check(with_steps(proof, "x = x -\n\r h*grad(f, x) #\x1b[2J")) == check(gradient_bound())
+    with pytest.raises(Rejected) as raised:
+        check(with_fact(gradient_bound(), forged))
+    assert str(raised.value).isprintable()
+    assert "\\u0445 = x" in check(with_steps(gradient_bound(), "\u0445 = x", GRADIENT))
+
+
+def command(folder, data):
+    shutil.copy(checker.__file__, folder / "check.py")
+    (folder / "proof.json").write_bytes(data)
+    arguments = [sys.executable, "-I", "-S", "-X", "utf8=0", "check.py", "proof.json"]
+    environment = os.environ | {"LC_ALL": "C"}
+    return subprocess.run(arguments, cwd=folder, env=environment, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_the_command_prints_the_theorem_on_an_ascii_console(tmp_path, encoding):
+    proof = with_steps(gradient_bound(), "α = h", "x = x - α*grad(f, x)")
+    text = json.dumps(proof, indent=1, ensure_ascii=False).replace("\n", "\r\n")
+    result = command(tmp_path, text.encode(encoding))
+    assert (result.returncode, result.stderr) == (0, "")
+    assert "M_3 <= 1/14" in result.stdout
+
+
+@pytest.mark.parametrize(
+    "data", [b"\xff\x00\xfe", json.dumps(UNSOUND["weight is negative"]).encode()], ids=range(2)
+)
+def test_the_command_says_what_fails(tmp_path, data):
+    result = command(tmp_path, data)
+    assert (result.returncode, result.stderr) == (1, "")
+    assert result.stdout.startswith("NOT PROVED: ")
