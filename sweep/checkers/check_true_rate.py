@@ -17,16 +17,15 @@ import json
 import math
 import re
 import sys
-import time
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from fractions import Fraction
 from operator import mul
 from typing import Any, TypeVar
 
 FORMAT_VERSION = 1
-MAX_FILE_SIZE = 1_000_000
+MAX_FILE_SIZE = 300_000
 MAX_FORMULA_LENGTH = 10_000
 MAX_BITS = 8_192  # of a numerator or a denominator
 MAX_STATES = 12
@@ -34,7 +33,7 @@ MAX_TERMS = 256  # lags of a multiplier, or spirals of a witness
 MAX_LAG = 2**16
 MAX_WITNESS_LAG = 2**21
 MAX_HALVINGS = 128  # of an arc
-MAX_SECONDS = 1_800
+MAX_ARC_WORK = 200_000_000  # the arcs, times the cosines that are summed on each
 
 # Fixed point: a number is an integer, in units of 1/ONE. Each product loses under two units, and
 # the numbers that are multiplied have a size of about 1 at most. Within the limits above, no result
@@ -108,6 +107,11 @@ def number(text: Any) -> Fraction:
     return value
 
 
+def simplified(value: Fraction) -> Fraction:
+    simple = value.limit_denominator(10**6)
+    return simple if abs(simple - value) <= abs(value) / 10**15 else value
+
+
 def spelling(name: Any) -> str:
     name = unicodedata.normalize("NFKC", typed(name, str))
     require(re.fullmatch(NAME, name), f"{name!r:.60} is no name")
@@ -155,10 +159,9 @@ def power(base: Fraction, exponent: int) -> Fraction:
 
 # ---- The method ----
 
-ROUNDED: dict[str, Callable[..., Any]] = {
-    **{name: getattr(math, name) for name in ("sqrt", "exp", "log", "log10", "sin", "cos")},
-    **{"abs": abs, "min": min, "max": max, "pi": lambda: math.pi, "power": math.pow},
-}
+ROUNDED = {word: getattr(math, word) for word in ("sqrt", "exp", "log", "log10", "sin", "cos")}
+ROUNDED |= {"abs": abs, "min": min, "max": max, "pi": lambda: math.pi}
+ROUNDED["pow"] = lambda a, b: power(a, int(b)) if b.denominator == 1 else math.pow(a, b)
 # A vector has a coefficient for each state less its resting value, then for w, then for x*.
 Vector = list[Fraction]
 Value = Fraction | Vector
@@ -179,7 +182,6 @@ class Method:
     """One step of the method, as a linear map of the states and w."""
 
     def __init__(self, document: dict[str, Any]) -> None:
-        self.started = time.monotonic()
         self.readings: dict[str, None] = {}
         self.variables: dict[str, Value] = {}
         self.point: Vector = []
@@ -191,7 +193,7 @@ class Method:
         limit(len(self.states), MAX_STATES, "the number of states")
         self.steps = [Line(text) for text in typed(algorithm["steps"], list)]
         self.iterate = folded(algorithm["iterate"]) if "iterate" in algorithm else None
-        self.rounded = [number(entry) for entry in typed(document.get("rounded", []), list)]
+        self.rounded = numbers({"rounded": []} | document, "rounded")
         self.read_constants(typed(document["parameters"], dict), typed(method["functions"], dict))
         self.read_rest(by_name(document["claim"]["rest"]))
         for i, state in enumerate(self.states):
@@ -245,9 +247,6 @@ class Method:
             require(self.rest[self.iterate] == 1, "the iterate must rest at the minimiser")
             self.x = [Fraction(state == self.iterate) for state in [*covered, None]]
 
-    def tick(self) -> None:
-        limit(time.monotonic() - self.started, MAX_SECONDS, "time")
-
     def as_vector(self, value: Value) -> Vector:
         require(isinstance(value, list) or value == 0, "expected a vector")
         return value if isinstance(value, list) else [value] * (len(self.states) + 2)
@@ -273,13 +272,10 @@ class Method:
                 raise Rejected(f"`{line.text}` is not an assignment that is allowed")
 
     def evaluate(self, node: ast.expr) -> Value:
-        self.tick()
         result: Value
         match node:
             case ast.Constant(value=digits):
-                exact = number(digits)
-                simple = exact.limit_denominator(10**6)
-                result = simple if abs(simple - exact) <= exact / 10**15 else exact
+                result = simplified(number(digits))
             case ast.Name():
                 name, values = folded(name_of(node)), self.known | self.variables
                 require(name in values or name == "pi", f"{name} has no value here")
@@ -323,29 +319,17 @@ class Method:
             return power(base, exponent.numerator)
         if abs(exponent) == Fraction(1, 2):
             return power(self.rounded_value("sqrt", [base]), exponent.numerator)
-        return self.rounded_value("power", [base, exponent])
+        return self.rounded_value("pow", [base, exponent])
 
     def rounded_value(self, word: str, arguments: list[Fraction]) -> Fraction:
-        near = Fraction(ROUNDED[word](*arguments))
-        entry = min(self.rounded, key=lambda entry: abs(entry - near), default=None)
-        text = word + (f"({', '.join(map(shown, arguments))})" if arguments else "")
-        if entry is not None and abs(entry - near) <= abs(near) / 10**12:
-            self.readings[f"{text} is the rational number {shown(entry)}"] = None
-            return entry
-        match word, arguments:
-            case ("abs" | "min" | "max", _) | ("exp" | "sin" | "cos", [0]) | ("log", [1]):
-                return near
-            case "log10", [a] if power(Fraction(10), round(near)) == a:
-                return Fraction(round(near))
-            case "sqrt", [a]:
-                root = Fraction(math.isqrt(a.numerator), math.isqrt(a.denominator))
-                if root**2 == a:
-                    return root
-            case "power", [a, b]:
-                root = power(a, b.numerator) if b.denominator == 1 else near.limit_denominator()
-                if power(root, b.denominator) == power(a, b.numerator):
-                    return root
-        raise Rejected(f"{text} is not in the list `rounded`")
+        """Any rational number is sound here, since the theorem says which was taken."""
+        result = ROUNDED[word](*arguments)
+        near = simplified(Fraction(result)) if isinstance(result, float) else Fraction(result)
+        close = [entry for entry in self.rounded if abs(entry - near) <= abs(near) / 10**12]
+        value = min(close, key=lambda entry: abs(entry - Fraction(result)), default=near)
+        call = f"{word}({', '.join(map(shown, arguments))})"
+        self.readings[f"{call} stands for the rational number {shown(value)}"] = None
+        return value
 
     def call(self, word: str, arguments: list[Value]) -> Vector:
         """A gradient or a prox. Both solve y + t g = z, where a gradient has t = 0."""
@@ -380,7 +364,6 @@ def characteristic_polynomial(method: Method) -> Polynomial:
     order = len(method.update)
     coefficients, matrix = [Fraction(1)], [[Fraction(0)] * order for _ in range(order)]
     for k in range(1, order + 1):
-        method.tick()
         for i in range(order):
             matrix[i][i] += coefficients[-1]
         columns = list(zip(*matrix, strict=True))
@@ -398,7 +381,6 @@ def numerator(method: Method, p_m: Polynomial, output: Vector, from_rest: bool) 
     states = [method.rest[state] if from_rest else Fraction(0) for state in method.covered]
     outputs = []
     for k in range(len(p_m)):
-        method.tick()
         inputs = [*states, Fraction(k == 0 and not from_rest)]
         limit(max(map(bits, inputs)), 4 * MAX_BITS, "the size of a coefficient")
         outputs.append(product(output, inputs))
@@ -410,7 +392,7 @@ def at_radius(polynomial: Polynomial, r: Fraction) -> Polynomial:
     return [c * r ** (len(polynomial) - 1 - i) for i, c in enumerate(polynomial)]
 
 
-def mean_square(top: Polynomial, bottom: Polynomial, method: Method) -> Fraction | None:
+def mean_square(top: Polynomial, bottom: Polynomial) -> Fraction | None:
     """The mean of |top/bottom|^2 on the unit circle, or None unless all poles are inside it.
 
     Each round lowers the degree by one, as in the test of Schur and Cohn. Åström's rule adds up
@@ -418,7 +400,6 @@ def mean_square(top: Polynomial, bottom: Polynomial, method: Method) -> Fraction
     """
     total, leading = Fraction(0), bottom[0]
     while bottom:
-        method.tick()
         if bottom[0] <= 0:
             return None
         limit(max(map(bits, top + bottom)), 64 * MAX_BITS, "the size of a coefficient")
@@ -510,14 +491,16 @@ class Arcs:
         return least > 0
 
 
-def is_positive_everywhere(series: dict[int, Fraction], method: Method) -> bool:
+def is_positive_everywhere(series: dict[int, Fraction]) -> bool:
     """Whether a sum of c_n cos(n theta) is positive, by halving an arc that covers 0 to pi."""
     size = max(map(abs, series.values())) * len(series)
     terms = {n: fixed(c / size) for n, c in series.items() if c}
     levels = [Arcs(terms, Fraction(8, 5))]
     pending = [(0, levels[0].turns)]  # each arc's level, and e^(i n theta) at its middle
+    work = 0
     while pending:
-        method.tick()
+        work += len(terms) + TAYLOR_TERMS
+        limit(work, MAX_ARC_WORK, "the number of arcs")
         level, phases = pending.pop()
         cosines, sines = [phase[0] for phase in phases], [phase[1] for phase in phases]
         if levels[level].is_positive(cosines, sines):
@@ -539,9 +522,7 @@ def numbers(certificate: dict[str, Any], key: str) -> list[Fraction]:
     return [number(entry) for entry in certificate[key]]
 
 
-def read_multiplier(
-    certificate: dict[str, Any], rho: Fraction, method: Method
-) -> dict[int, Fraction]:
+def read_multiplier(certificate: dict[str, Any], rho: Fraction) -> dict[int, Fraction]:
     """The coefficient of each e^(i k theta) in M."""
     lags, weights = numbers(certificate, "lags"), numbers(certificate, "weights")
     require(len(lags) == len(weights), "each lag needs one weight")
@@ -553,7 +534,6 @@ def read_multiplier(
     for sign in (1, -1):
         total = Fraction(0)
         for lag, h in others.items():
-            method.tick()
             total += h * power_above(rho, sign * lag)
             limit(bits(total), 64 * MAX_BITS, "the size of a sum")
         require(total <= weights[0], "the weights of the lags outweigh h_0")
@@ -572,20 +552,19 @@ def check_upper_end(
 
     def squared_norm(output: Vector, from_rest: bool) -> Fraction:
         top = at_radius(numerator(method, p_m, output, from_rest), rho)
-        if (result := mean_square(top, bottom, method)) is None:
+        if (result := mean_square(top, bottom)) is None:
             raise Rejected("a root of p_m is not smaller than rho")
         return result
 
     free_x, free_v = squared_norm(method.x, True), squared_norm(method.v, True)
-    multiplier = read_multiplier(certificate, rho, method)
+    multiplier = read_multiplier(certificate, rho)
     series: dict[int, Fraction] = {}
     for n, c in conjugate_product(bottom, at_radius(p_L, rho)).items():
         for lag, h in multiplier.items():
-            method.tick()
             series[abs(n + lag)] = series.get(abs(n + lag), Fraction(0)) + c * h
     for n, c in conjugate_product(bottom, bottom).items():
         series[abs(n)] -= margin * c
-    holds = any(series.values()) and is_positive_everywhere(series, method)
+    holds = any(series.values()) and is_positive_everywhere(series)
     require(holds, "Re(FM) does not exceed margin * |p_m|^2 at every angle")
     gain = sum(map(abs, multiplier.values())) / margin
     forced = squared_norm(method.x, False) * gain**2 * free_v
@@ -602,7 +581,7 @@ def check_quadratic(
 ) -> str:
     require(0 <= share <= 1, "the share must be from 0 to 1")
     p = at_radius([a + share * (b - a) for a, b in zip(p_m, p_L, strict=True)], r)
-    is_slow = r == 0 or mean_square([Fraction(0)] * len(p), p, method) is None
+    is_slow = r == 0 or mean_square([Fraction(0)] * len(p), p) is None
     require(is_slow, "on the quadratic, the method is faster than rho_attained")
     slope = method.m + share * (method.L - method.m)
     return f"on the quadratic in 2 dimensions whose curvature is {shown(slope)}"
@@ -621,7 +600,7 @@ def value_on_circle(
 
 
 def check_spirals(
-    method: Method, p_m: Polynomial, p_L: Polynomial, r: Fraction, certificate: dict[str, Any]
+    p_m: Polynomial, p_L: Polynomial, r: Fraction, certificate: dict[str, Any]
 ) -> str:
     """Find a psi with g_k <= psi r^k + (g_0 - psi) r^-k at every lag k.
 
@@ -636,7 +615,6 @@ def check_spirals(
     turns = [((1 - t * t) / (1 + t * t), 2 * t / (1 + t * t)) for t in tangents]
     amplitudes = []
     for mass, turn in zip(masses, turns, strict=True):
-        method.tick()
         amplitudes.append([-mass * part for part in value_on_circle(F, turn)])
     size = 2 * len(masses) * max(abs(part) for parts in amplitudes for part in parts)
     require(size, "the spirals do not move")
@@ -648,7 +626,6 @@ def check_spirals(
     phases, decay, g_0 = [(ONE, 0)] * len(steps), ONE, sum(real)
     low, high = SLACK, g_0 - SLACK  # every psi between these meets the lags so far
     for k in range(1, MAX_WITNESS_LAG):
-        method.tick()
         phases, decay = list(map(times, phases, steps)), decay * ratio >> PRECISION
         # No |g_k| exceeds `largest`, so such a psi meets this lag and all later ones.
         tail = (largest * decay >> PRECISION) + SLACK
@@ -751,7 +728,7 @@ def check_document(document: dict[str, Any]) -> list[str]:
         if "share" in certificate and not certificate.get("tangents"):
             witness = check_quadratic(method, p_m, p_L, r, number(certificate["share"]))
         else:
-            witness = check_spirals(method, p_m, p_L, r, certificate)
+            witness = check_spirals(p_m, p_L, r, certificate)
         lines += lower_end_in_words(method, r, witness)
     if any("~" in line for line in lines):
         lines.append("A number marked ~ is shown to 17 digits. The file gives its exact value.")

@@ -16,11 +16,12 @@ from sweep.checkers.check import Rejected, TooLarge
 
 SMOOTH = {"class": "smooth_convex", "L": "1"}
 STRONG = {"class": "smooth_strongly_convex", "m": "1/10", "L": "1"}
+CONVEX = {"class": "convex"}
 GRADIENT = "x = x - h*grad(f, x)"
 
 
 def check(proof):
-    return checker.check(json.dumps(proof, default=str))
+    return checker.check(json.dumps(proof))
 
 
 def texts(numbers):
@@ -32,7 +33,11 @@ def inequality(steps, facts=None):
 
 
 def proof_of(kind, steps, functions, parameters, claim, certificate, **algorithm):
-    algorithm = {"states": ["x"], "steps": steps, "iterate": "x"} | algorithm
+    measure = "function_gap" if kind in ("horizon", "sublinear") else "distance"
+    defaults = {"iterate": "x", "measure": measure}
+    defaults |= {} if kind == "noise_floor" else {"initial": "distance"}
+    defaults |= {"aggregate": "last"} if kind == "horizon" else {}
+    algorithm = {"states": ["x"], "steps": steps} | defaults | algorithm
     rest = {state: {"x*": "1"} for state in algorithm["states"]}
     return {
         "format_version": 1,
@@ -117,7 +122,7 @@ def proximal_bound(n=4):
     facts |= {f"interpolation of f at x*, x_{i}": chain[i] - chain[i - 1] for i in range(1, n + 1)}
     samples = {"f": {f"x_{i + 1}": f"step {i}, call 1" for i in range(n)}}
     steps = ["x = prox(f, t, x)"]
-    return horizon(steps, {"f": "convex"}, {"N": n, "t": 2}, facts["initial"], samples, facts)
+    return horizon(steps, {"f": CONVEX}, {"N": n, "t": 2}, facts["initial"], samples, facts)
 
 
 def subgradient_bound():
@@ -230,7 +235,10 @@ def stochastic_rate():
 def projected_rate():
     samples = {"f": {"x_0": "step 0, call 1"}, "C": {"x_1": "step 0, call 2"}}
     facts = both_ways("f", "x*", "x_0", Q(19, 20)) | both_ways("C", "x*", "x_1", 1)
-    steps, functions = ["x = project(C, x - h*grad(f, x))"], {"f": STRONG, "C": "indicator"}
+    steps, functions = (
+        ["x = project(C, x - h*grad(f, x))"],
+        {"f": STRONG, "C": {"class": "indicator"}},
+    )
     proof = contraction(steps, functions, {"h": Q(1, 2)}, Q(19, 20), samples, facts)
     return changed(proof, "certificate/normals", {"step, call 2": "h"})
 
@@ -294,16 +302,14 @@ def test_a_long_proof_with_a_remainder_of_rank_one_passes():
 
 def test_the_theorem_of_a_rate():
     assert check(gradient_rate()).endswith(
-        "With rho = 9/10 and c = 1, for every k >= 0:\n"
-        "  M_k <= c^2 * rho^(2k) * I.\n"
+        "With rho = 9/10 and c = 1,\n"
+        "  M_k <= c^2 * rho^(2k) * I for every k >= 0.\n"
         "  That is, ||x_k - x*|| <= c * rho^k * ||x0 - x*||."
     )
 
 
 def rests_with_a_gradient():
-    proof = horizon(
-        ["x = x"], {"f": SMOOTH, "g": "convex"}, {"N": 1, "t": 2}, 0, {}, {}, measure="0"
-    )
+    proof = horizon(["x = x"], {"f": SMOOTH, "g": CONVEX}, {"N": 1, "t": 2}, 0, {}, {}, measure="0")
     return changed(proof, "claim/rest/x/f", "t")
 
 
@@ -328,7 +334,7 @@ def with_a_root():
     [
         (rests_with_a_gradient, "x = x0 + (t) g*(f)"),
         (runs_a_further_step, "One further step"),
-        (measures_the_start, "is assumed to have a subgradient or value where it is only measured"),
+        (measures_the_start, "is assumed to have a subgradient where it is only measured"),
         (subgradient_bound, "only measured: iterate 3."),
         (frank_wolfe_bound, "x0 is assumed to lie in the set C"),
         (noise_floor, "has mean zero"),
@@ -336,7 +342,7 @@ def with_a_root():
         (disturbed_rate, "norm(e)^2 <= square(x)/16"),
         (periodic_rate, "h is, in turn, for ever: 1, 8/25."),
         (periodic_rate, "every multiple k of 2"),
-        (with_a_root, "sqrt(10) is the rational number 3.1622776601683795"),
+        (with_a_root, "sqrt(10) stands for the rational number 3.1622776601683795"),
         (with_a_root, "kappa is 10"),
     ],
 )
@@ -407,13 +413,13 @@ def test_a_noise_is_orthogonal_only_to_what_cannot_depend_on_it(steps, draws, is
     if is_orthogonal:
         assert "THEOREM" in check(proof)
     else:
-        with pytest.raises(Rejected, match=r"may depend on the noise|is not a noise"):
+        with pytest.raises(Rejected, match="need not be zero"):
             check(proof)
 
 
 def borrowed_subgradient():
     """At iterate 0 the subgradient is any, but at iterate 1 it is that of the prox."""
-    proof = with_steps(with_class(gradient_sum(), "convex"), "x = prox(f, 1, x)")
+    proof = with_steps(with_class(gradient_sum(), CONVEX), "x = prox(f, 1, x)")
     return with_vectors(changed(proof, "certificate/samples/f/x_0", "iterate 0"), "gradient f x_0")
 
 
@@ -432,7 +438,7 @@ UNSOUND = {
     ),
     "not positive semidefinite": changed(gradient_bound(), "parameters/h", "3"),
     "form that is left": with_steps(gradient_bound(), "x = 0.999*x - grad(f, x)"),
-    "weight is not positive": with_fact(
+    "weight is not semidefinite": with_fact(
         quadratic_bound(), "curvature of f at x_0, x*", [["1", "2"], ["2", "1"]]
     ),
     "not symmetric": with_fact(
@@ -442,34 +448,31 @@ UNSOUND = {
     "m of f is too small": with_class(gradient_rate(), STRONG | {"m": "0"}),
     "L of f is too small": with_class(gradient_bound(), SMOOTH | {"L": "-1"}),
     "above 1": with_class(map_rate(), {"class": "nonexpansive", "L": "2"}, "T"),
-    "only classes of operators": with_class(
+    "classes do not combine": with_class(
         gradient_bound(), SMOOTH | {"class": ["smooth", "convex"]}
     ),
-    "prox is not positive": changed(proximal_bound(), "parameters/t", "0"),
-    "prox is too long": with_class(proximal_bound(), WEAK),
-    "A's prox is too long": with_class(resolvent_rate(), {"class": "lipschitz", "L": "1/2"}, "A"),
-    "C's prox is not positive": changed(projected_rate(), "certificate/normals/step, call 2", "-1"),
-    "need not have one gradient": with_class(gradient_bound(), "convex"),
-    "not a set": with_steps(proximal_bound(), "x = project(f, x)"),
-    "can only be applied": with_steps(map_rate(), "x = resolvent(T, 1, x)"),
-    "lone smooth function": with_class(search_bound(), SMOOTH, "g"),
-    "a search needs": with_class(block_search_bound(), "convex"),
+    "or is not positive": changed(proximal_bound(), "parameters/t", "0"),
+    "prox of f is too long": with_class(proximal_bound(), WEAK),
+    "prox of A is too long": with_class(resolvent_rate(), {"class": "lipschitz", "L": "1/2"}, "A"),
+    "prox of C is": changed(projected_rate(), "certificate/normals/step, call 2", "-1"),
+    "f has no grad": with_class(gradient_bound(), CONVEX),
+    "f has no project": with_steps(proximal_bound(), "x = project(f, x)"),
+    "T has no resolvent": with_steps(map_rate(), "x = resolvent(T, 1, x)"),
+    "f has no line_search": with_class(search_bound(), SMOOTH, "g"),
+    "f has no block_minimum": with_class(block_search_bound(), CONVEX),
     "no such rule": with_class(gradient_rate(), SECTOR),
     "has no such rule": with_fact(block_bound(), "interpolation of f at x_0, x_1"),
-    "does not apply to two": with_fact(
+    "nothing is known as 'sector'": with_fact(
         changed(with_class(gradient_rate(), SECTOR), "certificate/inequalities/decrease/facts", {}),
         "sector of f at x_0, x_0",
     ),
-    "needs functions with values": with_class(gradient_bound(), SECTOR),
-    "does not apply to this sample": with_fact(
-        with_class(gradient_bound(), SMOOTH | {"sigma": "1"}), "sigma of f at x_1"
-    ),
+    "cannot be measured": with_class(gradient_bound(), SECTOR),
     "cannot be part of a sum": with_class(
         IN_A_SUM, {"class": "quadratic_upper_bound", "L": "1"}, "g"
     ),
     "need not minimise a term": with_fact(with_class(IN_A_SUM, WEAK, "g"), "minimum of g at x*"),
     "need not be in the set": changed(frank_wolfe_bound(), "claim/starts_in", []),
-    "not assumed here": with_fact(frank_wolfe_bound(), "initial"),
+    "no such fact": with_fact(frank_wolfe_bound(), "initial"),
     "`decrease`: fact `initial`": with_fact(gradient_sum(), "initial"),
     "`start`: fact `initial`": changed(
         gradient_rate(), "certificate/inequalities/start/facts/initial", "0"
@@ -479,25 +482,24 @@ UNSOUND = {
     "shares must not be negative": changed(
         subgradient_bound(), "certificate/shares", {"0": "2", "1": "-1"}
     ),
-    "keys do not belong": changed(subgradient_bound(), "certificate/shares/4", "0"),
+    "shares must": changed(subgradient_bound(), "certificate/shares", {"4": "1"}),
+    "do not belong": changed(gradient_bound(), "claim/rho", "0"),
     "cannot use x0": with_vectors(gradient_rate(), "x0"),
     "cannot use start": with_vectors(
         changed(gradient_rate(), "certificate/samples/f/y", "start, call 1"), "point f y"
     ),
     "not the same subgradient": borrowed_subgradient(),
-    "the subgradient that the measure chose": after_a_chosen_subgradient(),
+    "cannot use measure 0": after_a_chosen_subgradient(),
     "is not a call of C": changed(projected_rate(), "certificate/samples/C/x_1", "step 0, call 1"),
     "rho must be positive": changed(gradient_rate(), "claim/rho", "-9/10"),
     "constant must not be negative": changed(gradient_rate(), "claim/constant", "-1"),
     "inequality `start`": changed(gradient_rate(), "claim/constant", "0.999"),
     "must be: decrease, measure, start, early 0": changed(gradient_rate(), "certificate/lag", 1),
     "multiple of the period": changed(periodic_rate(), "certificate/lag", 1),
-    "cannot be this list": changed(gradient_sum(), "parameters/h", ["1", "3"]),
+    "takes no lists": changed(gradient_sum(), "parameters/h", ["1", "3"]),
     "h has no value here": with_class(periodic_rate(), STRONG | {"L": "h"}),
-    "h has no value at 2": changed(gradient_bound(), "parameters/h", ["1", "1"]),
     "variance is negative": with_steps(stochastic_rate(), "x = x - noisy_grad(f, x, -1)"),
     "cannot draw": changed(gradient_bound(), "method/algorithm/measure", "square(noise())"),
-    "not in the list `rounded`": changed(with_a_root(), "rounded", ["3.1622"]),
     "given twice": changed(gradient_bound(), "parameters/H", "3"),
 }
 
@@ -514,12 +516,12 @@ def test_two_subgradients_at_one_point_may_differ():
     proof = horizon(steps, {"f": SMOOTH}, {"N": 1}, 0, {}, {}, measure="square(d)")
     assert "M_1 <= 0" in check(proof)
     with pytest.raises(Rejected, match="not positive semidefinite"):
-        check(with_class(proof, "convex"))
+        check(with_class(proof, CONVEX))
 
 
 def test_the_gradient_of_a_term_need_not_vanish_at_the_minimiser():
     with pytest.raises(Rejected, match="not positive semidefinite"):
-        check(with_class(gradient_rate(), "convex", "g"))
+        check(with_class(gradient_rate(), CONVEX, "g"))
     assert "rho = 9/10" in check(
         with_class(gradient_rate(), {"class": "convex", "sigma": "0"}, "g")
     )
@@ -532,11 +534,11 @@ def test_semidefiniteness_is_decided_exactly(seed):
     scales = [rng.getrandbits(rng.randint(1, 300)) + 1 for _ in range(order)]
     rows = [[rng.randint(-(10**9), 10**9) * scale for _ in range(rank)] for scale in scales]
     matrix = [[checker.dot(u, v) << 400 for v in rows] for u in rows]
-    assert checker.is_semidefinite(matrix, scales, lambda: None)
+    assert checker.is_semidefinite(matrix, scales)
     matrix[-1][-1] -= 1
-    assert not checker.is_semidefinite(matrix, scales, lambda: None)
+    assert not checker.is_semidefinite(matrix, scales)
     matrix[-1][-1] += 2
-    assert checker.is_semidefinite(matrix, scales, lambda: None)
+    assert checker.is_semidefinite(matrix, scales)
 
 
 # ---- The table of classes, on real members ----
@@ -650,25 +652,27 @@ def test_each_fact_holds_on_a_real_member_and_can_be_tight(kind, constants, memb
     real = real_samples(kind, member, random.Random(kind))
     minimiser, least, optimal = real[0]
     entry = {"class": kind, "sigma": "51"} | constants
-    scope = checker.Scope(checker.Statement(gradient_bound()), None)
+    scope = checker.Scope(
+        checker.Statement(*map(gradient_bound().get, ("method", "parameters", "claim")), []), None
+    )
     f = checker.Function("f", entry, scope, blocks=2)
-    f.optimal_gradient = vector(optimal)
+    f.optimal = vector(optimal)
     samples, heights = [], {}
     for y, value, g in real:
         point = vector(y) - vector(minimiser)
-        samples.append(checker.Sample(f, point, vector(g) - vector(optimal), None))
+        samples.append(checker.Sample(f, point, vector(g) - vector(optimal), ""))
         tangent = sum(u * (c - d) for u, c, d in zip(optimal, y, minimiser, strict=True))
         heights[frozenset(point.items())] = value - least - tangent
     for rule in f.rules:
         if rule in OF_ONE:
             chosen = samples[:1] if rule == "sigma" else samples[1:]
-            values = [evaluate(checker.fact_of_one(rule, f, s)) for s in chosen]
+            values = [evaluate(checker.fact_of_one(rule, s)) for s in chosen]
         else:
             pairs = (
                 [(s, s) for s in samples[1:]] if rule == "curvature" else product(samples, samples)
             )
             pairs = [(i, j) for i, j in pairs if rule == "curvature" or i.point != j.point]
-            values = [evaluate(checker.fact_of_two(rule, f, i, j)) for i, j in pairs]
+            values = [evaluate(checker.fact_of_two(rule, i, j)) for i, j in pairs]
         assert min(values) >= 0, rule
         if rule in ("inside", "symmetry"):
             assert max(values) == 0
@@ -721,6 +725,7 @@ def test_text_outside_the_language_is_rejected(step):
     [
         ("claim/bound", "1e999999999"),
         ("claim/bound", "9" * 10**6),
+        ("claim/bound", "1e" + "0" * 50 + "999999999"),
         ("parameters/N", "1000000"),
         ("method/algorithm/steps", ["x = 2^2^2^99*x"]),
         ("method/algorithm/steps", ["x = 1e999999999*x"]),
@@ -728,17 +733,25 @@ def test_text_outside_the_language_is_rejected(step):
         ("method/algorithm/steps", ["x = " + "-" * 9000 + "x"]),
         ("method/algorithm/blocks", 10**9),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_file_past_the_limits_is_too_large(path, value):
     with pytest.raises(TooLarge):
         check(changed(gradient_bound(), path, value))
 
 
-def test_the_time_is_limited(monkeypatch):
-    monkeypatch.setattr(checker, "MAX_SECONDS", -1)
-    with pytest.raises(TooLarge, match="time"):
-        check(gradient_bound())
+def test_the_work_is_limited_and_is_counted_afresh_for_each_file(monkeypatch):
+    monkeypatch.setattr(checker, "MAX_WORK", 100_000)
+    with pytest.raises(TooLarge, match="work"):
+        check(gradient_bound(30))
+    assert all("M_3 <= 1/14" in check(gradient_bound()) for _ in range(20))
+
+
+def test_a_root_is_taken_from_the_list_only_if_it_is_near():
+    assert "number 3.16227766016838." in check(
+        changed(with_a_root(), "rounded", ["3.16227766016838"])
+    )
+    assert "number 3.162277660168379" in check(changed(with_a_root(), "rounded", ["3.1622"]))
 
 
 def test_a_number_may_have_more_digits_than_int_reads():
@@ -758,15 +771,15 @@ def paths(entry, prefix=""):
 
 @pytest.mark.parametrize("make", [projected_rate, frank_wolfe_bound, noise_floor])
 def test_a_wrong_type_anywhere_is_rejected(make):
-    for path, value in product(paths(make()), [None, True, 1.5, [[]], {"?": []}]):
+    for path, value in product(paths(make()), [None, 1.5, [["?"]], {"?": []}]):
         with pytest.raises(Rejected):
             check(changed(make(), path, value))
 
 
 def test_other_formats_and_kinds_are_named():
-    with pytest.raises(Rejected, match="has format 2, and this checker reads format 1"):
+    with pytest.raises(Rejected, match="has format 2, not 1"):
         check(gradient_bound() | {"format_version": 2, "new": 1})
-    with pytest.raises(Rejected, match="true_rate has its own checker"):
+    with pytest.raises(Rejected, match="has a true_rate"):
         check(changed(gradient_bound(), "claim/kind", "true_rate"))
 
 

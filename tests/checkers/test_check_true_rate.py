@@ -8,7 +8,6 @@ import sys
 from fractions import Fraction as Q
 from functools import cache
 from itertools import product
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -206,10 +205,15 @@ def test_a_false_claim_or_a_broken_rule_is_rejected(reason):
 @pytest.mark.parametrize("lag", [1, 7, 100])
 def test_a_narrow_dip_below_zero_is_found(lag):
     """(cos(lag theta) - 1/3)^2 touches zero between the middles of all arcs."""
-    method = SimpleNamespace(tick=lambda *work: None)
     series = {0: Q(1, 2) + Q(1, 9), lag: Q(-2, 3), 2 * lag: Q(1, 2)}
-    assert checker.is_positive_everywhere(series | {0: series[0] + Q(1, 10**14)}, method)
-    assert not checker.is_positive_everywhere(series | {0: series[0] - Q(1, 10**14)}, method)
+    assert checker.is_positive_everywhere(series | {0: series[0] + Q(1, 10**14)})
+    assert not checker.is_positive_everywhere(series | {0: series[0] - Q(1, 10**14)})
+
+
+def test_the_number_of_arcs_is_limited(monkeypatch):
+    monkeypatch.setattr(checker, "MAX_ARC_WORK", 50)
+    with pytest.raises(TooLarge, match="arcs"):
+        check(multiplier())
 
 
 def test_a_long_power_is_rounded_up():
@@ -229,7 +233,7 @@ def test_a_sum_of_squares_is_that_of_a_long_run(from_rest):
         previous, x = x, x + beta * (x - previous) - h * (0.1 * x + 0.9 * w)
     p_m = checker.characteristic_polynomial(method)
     top = checker.numerator(method, p_m, method.x, from_rest)
-    found = checker.mean_square(checker.at_radius(top, r), checker.at_radius(p_m, r), method)
+    found = checker.mean_square(checker.at_radius(top, r), checker.at_radius(p_m, r))
     assert float(found) == pytest.approx(total, rel=1e-12)
 
 
