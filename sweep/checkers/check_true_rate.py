@@ -12,22 +12,38 @@ parsed, and is never executed.
 
 from __future__ import annotations
 
-import ast
-import json
 import math
-import re
 import sys
-import unicodedata
 from collections.abc import Iterable
-from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from fractions import Fraction
 from operator import mul
-from typing import Any, TypeVar
+from typing import Any
 
-FORMAT_VERSION = 1
-MAX_FILE_SIZE = 300_000
-MAX_FORMULA_LENGTH = 10_000
-MAX_BITS = 8_192  # of a numerator or a denominator
+from sweep.checkers.language import (
+    Combination,
+    Line,
+    Number,
+    Rejected,
+    Scope,
+    TooLarge,
+    bits,
+    by_name,
+    folded,
+    limit,
+    main,
+    nearest,
+    number,
+    require,
+    shown,
+    sweep_constants,
+    table,
+    unique,
+    verdict,
+)
+
+__all__ = ["Rejected", "TooLarge", "check"]
+
+MAX_ENTRY_BITS = 8_192  # of a number of the claim, the certificate or the linear system
 MAX_STATES = 12
 MAX_TERMS = 256  # lags of a multiplier, or spirals of a witness
 MAX_LAG = 2**16
@@ -44,309 +60,97 @@ SLACK = 1 << 64
 TAYLOR_TERMS = 12
 
 
-class Rejected(Exception):
-    """The file does not prove its claim."""
-
-
-class TooLarge(Rejected):
-    """The file is past a limit, so nothing is known of its claim."""
-
-
-def require(condition: object, reason: str) -> None:
-    if not condition:
-        raise Rejected(reason)
-
-
-def limit(size: float, most: float, what: str) -> None:
-    if size > most:
-        raise TooLarge(f"the file is past the checker's limit on {what}")
-
-
-# ---- Reading the file ----
-
-T = TypeVar("T")
-DECIMAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-NAME = r"[^\W\d]\w*"
-SIGNS = str.maketrans("−–×·÷←", "--**/=") | str.maketrans(
-    {"²": "^2", "≤": "<=", "≥": ">=", "∇": "grad"}
-)
-GREEK = str.maketrans({"κ": "kappa", "β": "beta", "γ": "gamma", "σ": "sigma"})
-
-
-def typed(value: Any, kind: type[T]) -> T:
-    if type(value) is not kind:
-        raise Rejected(f"expected {kind.__name__}, but found {value!r:.60}")
-    return value
-
-
-def table(value: Any, required: str, optional: str = "") -> dict[str, Any]:
-    keys = set(typed(value, dict))
-    missing, unknown = set(required.split()) - keys, keys - set(f"{required} {optional}".split())
-    require(not missing, f"these keys are missing: {sorted(missing)}")
-    require(not unknown, f"these keys do not belong: {sorted(unknown)}")
-    return dict(value)
-
-
-def unique(pairs: list[tuple[str, T]]) -> dict[str, T]:
-    require(len(dict(pairs)) == len(pairs), "a key or a name is given twice")
-    return dict(pairs)
-
-
-def bits(value: Fraction) -> int:
-    return max(value.numerator.bit_length(), value.denominator.bit_length())
-
-
-def number(text: Any) -> Fraction:
-    limit(len(typed(text, str)), MAX_BITS, "the digits of a number")
-    require(re.fullmatch(rf"-?(?:[0-9]+/[0-9]+|(?>{DECIMAL}))", text), f"{text!r:.60} is no number")
-    limit(len(text.lower().partition("e")[2].lstrip("+-0")), 4, "the digits of an exponent")
-    top, _, bottom = text.partition("/")
-    # Unlike int, Decimal reads any number of digits.
-    value = Fraction(Decimal(top)) / Fraction(Decimal(bottom or 1))
-    limit(bits(value), MAX_BITS, "the size of a number")
-    return value
-
-
-def simplified(value: Fraction) -> Fraction:
-    simple = value.limit_denominator(10**6)
-    return simple if abs(simple - value) <= abs(value) / 10**15 else value
-
-
-def spelling(name: Any) -> str:
-    name = unicodedata.normalize("NFKC", typed(name, str))
-    require(re.fullmatch(NAME, name), f"{name!r:.60} is no name")
-    return str(name)
-
-
-def folded(name: Any) -> str:
-    return spelling(name).lower().translate(GREEK)
-
-
-class Line:
-    """A formula or an assignment. In its tree, each name starts with `_`."""
-
-    def __init__(self, text: Any) -> None:
-        limit(len(typed(text, str)), MAX_FORMULA_LENGTH, "the length of a formula")
-        text = unicodedata.normalize("NFKC", re.sub("#.*", "", text).translate(SIGNS))
-        self.text = " ".join(text.split())
-        require(re.fullmatch(r"[-+*/^=<>()\[\],.\w ]+", self.text), f"cannot read {text!r:.80}")
-        # The underscore keeps Python's keywords from being special.
-        source = re.sub(f"({DECIMAL})|{NAME}", lambda word: word[1] or f"_{word[0]}", self.text)
-        source = source.replace("^", "**")
-        try:
-            (self.tree,) = ast.parse(source).body
-        except SyntaxError:
-            raise Rejected(f"cannot read {text!r:.80}") from None
-        for node in ast.walk(self.tree):
-            if isinstance(node, ast.Constant):  # its digits, since a float would round them
-                node.value = source.encode()[node.col_offset : node.end_col_offset].decode()
-
-
-def name_of(node: ast.AST) -> str:
-    if not isinstance(node, ast.Name):
-        raise Rejected("expected a name")
-    return node.id[1:]
-
-
-def by_name(entries: Any) -> dict[str, Any]:
-    return unique([(folded(name), entry) for name, entry in typed(entries, dict).items()])
-
-
-def power(base: Fraction, exponent: int) -> Fraction:
-    limit(bits(base) * abs(exponent), MAX_BITS, "the size of a power")
-    return base**exponent
-
-
 # ---- The method ----
 
-ROUNDED = {word: getattr(math, word) for word in ("sqrt", "exp", "log", "log10", "sin", "cos")}
-ROUNDED |= {"abs": abs, "min": min, "max": max, "pi": lambda: math.pi}
-ROUNDED["pow"] = lambda a, b: power(a, int(b)) if b.denominator == 1 else math.pow(a, b)
-# A vector has a coefficient for each state less its resting value, then for w, then for x*.
-Vector = list[Fraction]
-Value = Fraction | Vector
-W, MINIMISER = -2, -1
+# A row has a coefficient for each covered state, less its resting value, and then one for w.
+Row = list[Fraction]
 
 
-def as_scalar(value: Value) -> Fraction:
-    if not isinstance(value, Fraction):
-        raise Rejected("expected a scalar")
+def entry(value: Fraction) -> Fraction:
+    limit(bits(value), MAX_ENTRY_BITS, "the size of a number")
     return value
 
 
-def scaled(value: Value, factor: Fraction | int) -> Value:
-    return value * factor if isinstance(value, Fraction) else [c * factor for c in value]
+class Method(Scope):
+    """One step of the method. A vector's terms are the states less rest, "+w" and "x*"."""
 
-
-class Method:
-    """One step of the method, as a linear map of the states and w."""
-
-    def __init__(self, document: dict[str, Any]) -> None:
+    def __init__(self, document: Any) -> None:
+        super().__init__({})
         self.readings: dict[str, None] = {}
-        self.variables: dict[str, Value] = {}
-        self.point: Vector = []
+        self.point = Combination()
         method = table(document["method"], "algorithm functions")
         ignored = "name measure initial aggregate start"
         algorithm = table(method["algorithm"], "states steps", f"iterate constraints {ignored}")
         require(algorithm.get("constraints", []) == [], "the method cannot have constraints")
-        self.states = list(unique([(folded(s), s) for s in typed(algorithm["states"], list)]))
-        limit(len(self.states), MAX_STATES, "the number of states")
-        self.steps = [Line(text) for text in typed(algorithm["steps"], list)]
+        self.states = list(unique([(folded(state), state) for state in algorithm["states"]]))
+        self.steps = [Line(text) for text in algorithm["steps"]]
         self.iterate = folded(algorithm["iterate"]) if "iterate" in algorithm else None
-        self.rounded = numbers({"rounded": []} | document, "rounded")
-        self.read_constants(typed(document["parameters"], dict), typed(method["functions"], dict))
-        self.read_rest(by_name(document["claim"]["rest"]))
-        for i, state in enumerate(self.states):
-            self.variables[state] = [Fraction(i == j) for j in range(len(self.states) + 1)] + [
-                self.rest[state]
-            ]
-        for line in self.steps:
-            self.execute(line)
-        require(self.point, "the method makes no call")
-        self.keep([folded(state) for state in typed(document["claim"]["states"], list)])
-
-    def read_constants(self, parameters: dict[str, Any], functions: dict[str, Any]) -> None:
-        self.parameters = {spelling(name): number(text) for name, text in parameters.items()}
-        self.known = known = {"l": Fraction(1)} | by_name(self.parameters)
-        if "kappa" in known and "m" not in known:
-            known["m"] = 1 / known["kappa"]
-        elif known.get("m"):
-            known.setdefault("kappa", known["l"] / known["m"])
-        require(len(functions) == 1, "the method must have one function")
-        ((name, entry),) = functions.items()
-        self.function, entry = spelling(name), table(entry, "class m L", "sigma")
-        is_covered = entry["class"] in ("smooth_strongly_convex", ["smooth_strongly_convex"])
+        self.roots = [number(text) for text in document.get("rounded", [])]
+        self.parameters = {name: number(text) for name, text in document["parameters"].items()}
+        self.known = sweep_constants(by_name(self.parameters))
+        require(len(method["functions"]) == 1, "the method must have one function")
+        ((self.function, given),) = method["functions"].items()
+        is_covered = table(given, "class m L", "sigma")["class"] == "smooth_strongly_convex"
         require(is_covered, "the class must be smooth_strongly_convex")
-        self.m, self.L = self.scalar(entry["m"]), self.scalar(entry["L"])
+        self.m, self.L = (self.scalar(Line(given[key]).tree) for key in "mL")
         require(0 < self.m <= self.L, "the class needs 0 < m <= L")
-        known |= {"m": self.m, "l": self.L, "kappa": self.L / self.m}
-
-    def read_rest(self, given: dict[str, Any]) -> None:
-        require(set(given) == set(self.states), "claim.rest must list exactly the states")
+        self.known |= {"m": self.m, "l": self.L, "kappa": self.L / self.m}
         # The gradient of a lone function is zero at x*, so its coefficient does not matter.
-        terms = {state: table(given[state], "", f"x* {self.function}") for state in self.states}
-        self.rest = {state: self.scalar(terms[state].get("x*", "0")) for state in self.states}
+        rest = {
+            s: table(v, "", f"x* {self.function}")
+            for s, v in by_name(document["claim"]["rest"]).items()
+        }
+        self.rest = {s: self.scalar(Line(rest[s].get("x*", "0")).tree) for s in self.states}
+        for state, factor in self.rest.items():
+            self.variables[state] = Combination({state: 1}) + Combination({"x*": 1}) * factor
+        for line in self.steps:
+            self.execute(line.tree)
+        require(self.point, "the method makes no call")
+        self.keep([folded(state) for state in document["claim"]["states"]])
 
     def keep(self, covered: list[str]) -> None:
         """Cut the system down to the covered states, in deviations from rest."""
         is_subset = set(covered) <= set(self.states) and len(set(covered)) == len(covered)
         require(covered and is_subset, "claim.states must list states, each once")
-        self.covered, columns = covered, [*map(self.states.index, covered), W]
-        others = [i for i, state in enumerate(self.states) if state not in covered]
-        updates = [self.as_vector(self.variables[state]) for state in covered]
-        reads_others = any(row[i] for row in [*updates, self.point] for i in others)
-        require(not reads_others, "the call or an update reads a state that is not covered")
-        for state, row in zip(covered, updates, strict=True):
-            require(row[MINIMISER] == self.rest[state], f"{state} does not rest as claim.rest says")
-        self.update = [[row[i] for i in columns] for row in updates]
-        self.y = [self.point[i] for i in columns]
-        self.v = [*self.y[:-1], self.y[-1] - 1]
-        self.x = self.y
+        limit(len(covered), MAX_STATES, "the number of states")
+        self.covered, columns = covered, [*covered, "+w"]
+
+        def row(vector: Combination) -> Row:
+            require(vector.keys() <= {*columns, "x*"}, "a state that is read is not covered")
+            return [entry(Fraction(vector.get(column, 0))) for column in columns]
+
+        updates = {state: Combination.of(self.variables[state]) for state in covered}
+        for state, vector in updates.items():
+            require(vector.get("x*", 0) == self.rest[state], f"{state} does not rest as claimed")
+        self.update = [row(vector) for vector in updates.values()]
+        self.x, self.v = row(self.point), row(self.point - Combination({"+w": 1}))
         if self.iterate is not None:
-            require(self.iterate in covered, "the iterate must be one of claim.states")
             require(self.rest[self.iterate] == 1, "the iterate must rest at the minimiser")
-            self.x = [Fraction(state == self.iterate) for state in [*covered, None]]
+            self.x = row(Combination({self.iterate: 1}))
 
-    def as_vector(self, value: Value) -> Vector:
-        require(isinstance(value, list) or value == 0, "expected a vector")
-        return value if isinstance(value, list) else [value] * (len(self.states) + 2)
+    def parameter(self, name: str) -> Number:
+        require(folded(name) in (*self.known, "pi"), f"{name} has no value here")
+        return self.known[folded(name)] if folded(name) in self.known else self.rounded("pi")
 
-    def scalar(self, text: Any) -> Fraction:
-        tree = Line(text).tree
-        if not isinstance(tree, ast.Expr):
-            raise Rejected(f"{text!r:.60} is no formula")
-        return as_scalar(self.evaluate(tree.value))
-
-    def execute(self, line: Line) -> None:
-        match line.tree:
-            case ast.Assign(targets=[ast.Tuple(elts=targets)], value=ast.Tuple(elts=formulas)):
-                require(len(targets) == len(formulas), f"the sides of `{line.text}` do not match")
-                names = [folded(name_of(target)) for target in targets]
-                self.variables |= unique([*zip(names, map(self.evaluate, formulas), strict=True)])
-            case ast.Assign(targets=[target], value=formula):
-                self.variables[folded(name_of(target))] = self.evaluate(formula)
-            case ast.AugAssign(target=target, op=operator, value=formula):
-                value = self.evaluate(ast.BinOp(target, operator, formula))
-                self.variables[folded(name_of(target))] = value
-            case _:
-                raise Rejected(f"`{line.text}` is not an assignment that is allowed")
-
-    def evaluate(self, node: ast.expr) -> Value:
-        result: Value
-        match node:
-            case ast.Constant(value=digits):
-                result = simplified(number(digits))
-            case ast.Name():
-                name, values = folded(name_of(node)), self.known | self.variables
-                require(name in values or name == "pi", f"{name} has no value here")
-                result = values[name] if name in values else self.rounded_value("pi", [])
-            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
-                result = scaled(self.evaluate(operand), -1 if isinstance(sign, ast.USub) else 1)
-            case ast.BinOp(left=left, op=ast.Pow(), right=right):
-                result = self.raised(as_scalar(self.evaluate(left)), right)
-            case ast.BinOp(left=left, op=operator, right=right):
-                result = self.arithmetic(operator, self.evaluate(left), self.evaluate(right))
-            case ast.Call(func=func, args=args, keywords=[]) if folded(name_of(func)) in ROUNDED:
-                arguments = [as_scalar(self.evaluate(argument)) for argument in args]
-                result = self.rounded_value(folded(name_of(func)), arguments)
-            case ast.Call(func=func, args=[function, *args], keywords=[]):
-                require(folded(name_of(function)) == folded(self.function), "unknown function")
-                result = self.call(folded(name_of(func)), [self.evaluate(a) for a in args])
-            case _:
-                raise Rejected(f"this {type(node).__name__} is not allowed in a formula")
-        entries = result if isinstance(result, list) else [result]
-        limit(max(map(bits, entries)), MAX_BITS, "the size of a number")
-        return result
-
-    def arithmetic(self, operator: ast.operator, a: Value, b: Value) -> Value:
-        match operator:
-            case ast.Sub():
-                return self.arithmetic(ast.Add(), a, scaled(b, -1))
-            case ast.Add() if isinstance(a, Fraction) and isinstance(b, Fraction):
-                return a + b
-            case ast.Add():
-                return [p + q for p, q in zip(self.as_vector(a), self.as_vector(b), strict=True)]
-            case ast.Mult():
-                return scaled(b, a) if isinstance(a, Fraction) else scaled(a, as_scalar(b))
-            case ast.Div():
-                return scaled(a, 1 / as_scalar(b))
-        raise Rejected("this operator is not allowed")
-
-    def raised(self, base: Fraction, right: ast.expr) -> Fraction:
-        exponent = as_scalar(self.evaluate(right))
-        unsigned = right.operand if isinstance(right, ast.UnaryOp) else right
-        if isinstance(unsigned, ast.Constant) and exponent.denominator == 1:
-            return power(base, exponent.numerator)
-        if abs(exponent) == Fraction(1, 2):
-            return power(self.rounded_value("sqrt", [base]), exponent.numerator)
-        return self.rounded_value("pow", [base, exponent])
-
-    def rounded_value(self, word: str, arguments: list[Fraction]) -> Fraction:
-        """Any rational number is sound here, since the theorem says which was taken."""
-        result = ROUNDED[word](*arguments)
-        near = simplified(Fraction(result)) if isinstance(result, float) else Fraction(result)
-        close = [entry for entry in self.rounded if abs(entry - near) <= abs(near) / 10**12]
-        value = min(close, key=lambda entry: abs(entry - Fraction(result)), default=near)
-        call = f"{word}({', '.join(map(shown, arguments))})"
-        self.readings[f"{call} stands for the rational number {shown(value)}"] = None
+    def rounded(self, word: str, *arguments: Number) -> Number:
+        value, reading = nearest(self.roots, word, *arguments)
+        self.readings[reading] = None
         return value
 
-    def call(self, word: str, arguments: list[Value]) -> Vector:
+    def call(self, name: str, nodes: list[Any]) -> Any:
         """A gradient or a prox. Both solve y + t g = z, where a gradient has t = 0."""
-        is_prox = word in ("prox", "resolvent")
-        require(is_prox or word in ("grad", "subgrad"), f"{word} cannot be called here")
-        require(len(arguments) == (2 if is_prox else 1), f"{word} has the wrong arguments")
-        t = as_scalar(arguments[0]) if is_prox else Fraction(0)
+        is_prox = folded(name) in ("prox", "resolvent")
+        require(is_prox or folded(name) in ("grad", "subgrad"), f"{name} is not allowed here")
+        fits = len(nodes) == (3 if is_prox else 2) and folded(nodes[0].id) == folded(self.function)
+        require(fits, f"{name} has the wrong arguments")
+        t = self.scalar(nodes[1]) if is_prox else 0
         require(t > 0 or not is_prox, "the step of a prox is not positive")
-        *z, minimiser = self.as_vector(arguments[-1])
-        require(minimiser == 1, "at rest, the call is not at the minimiser")
-        z[-1] -= t * (self.L - self.m)
-        y = [c / (1 + t * self.m) for c in z] + [minimiser]
-        require(self.point in ([], y), "the method must make one call a step")
-        self.point = y
-        gradient = [self.m * c for c in y[:MINIMISER]] + [Fraction(0)]
-        gradient[W] += self.L - self.m
-        return y if is_prox else gradient
+        minimiser, bend = Combination({"x*": 1}), Combination({"+w": 1}) * (self.L - self.m)
+        y = (self.evaluate(nodes[-1]) - minimiser - t * bend) / (1 + t * self.m)
+        require("x*" not in y, "at rest, the call is not at the minimiser")
+        require(self.point in ({}, minimiser + y), "the method must make one call a step")
+        self.point = minimiser + y
+        return self.point if is_prox else self.m * y + bend
 
 
 # ---- Polynomials ----
@@ -369,11 +173,11 @@ def characteristic_polynomial(method: Method) -> Polynomial:
         columns = list(zip(*matrix, strict=True))
         matrix = [[product(row[:order], column) for column in columns] for row in method.update]
         coefficients.append(-sum(matrix[i][i] for i in range(order)) / Fraction(k))
-        limit(bits(coefficients[-1]), 4 * MAX_BITS, "the size of a coefficient")
+        limit(bits(coefficients[-1]), 4 * MAX_ENTRY_BITS, "the size of a coefficient")
     return coefficients
 
 
-def numerator(method: Method, p_m: Polynomial, output: Vector, from_rest: bool) -> Polynomial:
+def numerator(method: Method, p_m: Polynomial, output: Row, from_rest: bool) -> Polynomial:
     """p_m(z) times the sum of output_k z^-k, from rest at distance 1, or else after one unit of w.
 
     By Cayley and Hamilton this is a polynomial, so the first few steps decide it.
@@ -382,7 +186,7 @@ def numerator(method: Method, p_m: Polynomial, output: Vector, from_rest: bool) 
     outputs = []
     for k in range(len(p_m)):
         inputs = [*states, Fraction(k == 0 and not from_rest)]
-        limit(max(map(bits, inputs)), 4 * MAX_BITS, "the size of a coefficient")
+        limit(max(map(bits, inputs)), 4 * MAX_ENTRY_BITS, "the size of a coefficient")
         outputs.append(product(output, inputs))
         states = [product(row, inputs) for row in method.update]
     return [product(p_m, outputs[k::-1]) for k in range(len(p_m))]
@@ -402,7 +206,7 @@ def mean_square(top: Polynomial, bottom: Polynomial) -> Fraction | None:
     while bottom:
         if bottom[0] <= 0:
             return None
-        limit(max(map(bits, top + bottom)), 64 * MAX_BITS, "the size of a coefficient")
+        limit(max(map(bits, top + bottom)), 64 * MAX_ENTRY_BITS, "the size of a coefficient")
         total += top[-1] ** 2 / bottom[0]
         mirror = [c / bottom[0] for c in reversed(bottom)]
         top = [c - top[-1] * d for c, d in zip(top[:-1], mirror, strict=False)]
@@ -461,9 +265,9 @@ def power_above(base: Fraction, exponent: int) -> Fraction:
     base, result = base if exponent > 0 else 1 / base, Fraction(1)
     for digit in f"{abs(exponent):b}":
         result *= result * base if digit == "1" else result
-        limit(math.ceil(result).bit_length(), MAX_BITS, "the size of a power")
-        if bits(result) > MAX_BITS:
-            result = Fraction(math.ceil(result * 2**MAX_BITS), 2**MAX_BITS)
+        limit(math.ceil(result).bit_length(), MAX_ENTRY_BITS, "the size of a power")
+        if bits(result) > MAX_ENTRY_BITS:
+            result = Fraction(math.ceil(result * 2**MAX_ENTRY_BITS), 2**MAX_ENTRY_BITS)
     return result
 
 
@@ -518,8 +322,8 @@ def is_positive_everywhere(series: dict[int, Fraction]) -> bool:
 
 def numbers(certificate: dict[str, Any], key: str) -> list[Fraction]:
     require(key in certificate, f"the certificate has no {key}")
-    limit(len(typed(certificate[key], list)), MAX_TERMS, f"the number of {key}")
-    return [number(entry) for entry in certificate[key]]
+    limit(len(certificate[key]), MAX_TERMS, f"the number of {key}")
+    return [entry(number(text)) for text in certificate[key]]
 
 
 def read_multiplier(certificate: dict[str, Any], rho: Fraction) -> dict[int, Fraction]:
@@ -535,7 +339,7 @@ def read_multiplier(certificate: dict[str, Any], rho: Fraction) -> dict[int, Fra
         total = Fraction(0)
         for lag, h in others.items():
             total += h * power_above(rho, sign * lag)
-            limit(bits(total), 64 * MAX_BITS, "the size of a sum")
+            limit(bits(total), 64 * MAX_ENTRY_BITS, "the size of a sum")
         require(total <= weights[0], "the weights of the lags outweigh h_0")
     return {0: weights[0]} | {lag: -h for lag, h in others.items()}
 
@@ -544,13 +348,13 @@ def check_upper_end(
     method: Method, p_m: Polynomial, p_L: Polynomial, document: dict[str, Any]
 ) -> None:
     claim, certificate = document["claim"], document["certificate"]
-    rho, constant = number(claim.get("rho")), number(claim.get("constant"))
+    rho, constant = entry(number(claim["rho"])), entry(number(claim["constant"]))
     require(rho > 0 and constant >= 0, "rho must be positive, and the constant not negative")
-    margin = number(certificate.get("margin"))
+    margin = entry(number(certificate["margin"]))
     require(margin > 0, "the margin must be positive")
     bottom = at_radius(p_m, rho)
 
-    def squared_norm(output: Vector, from_rest: bool) -> Fraction:
+    def squared_norm(output: Row, from_rest: bool) -> Fraction:
         top = at_radius(numerator(method, p_m, output, from_rest), rho)
         if (result := mean_square(top, bottom)) is None:
             raise Rejected("a root of p_m is not smaller than rho")
@@ -643,22 +447,6 @@ def check_spirals(
 # ---- The theorem in words ----
 
 
-def shown(value: Fraction, rounding: str = ROUND_HALF_EVEN) -> str:
-    if bits(value) <= 32:
-        return str(value)
-    context = Context(prec=17, rounding=rounding)
-    digits = context.divide(Decimal(value.numerator), Decimal(value.denominator))
-    if Fraction(digits) == value:
-        return str(digits)
-    marks = {ROUND_CEILING: "{} (rounded up)", ROUND_FLOOR: "{} (rounded down)"}
-    return marks.get(rounding, "~{}").format(digits)
-
-
-def printable(text: str) -> str:
-    """One line, in which no character can pass for another."""
-    return re.sub("[^ -~α-ξπ-ω]", lambda found: ascii(found[0])[1:-1], text)
-
-
 def method_in_words(method: Method) -> list[str]:
     m, L = shown(method.m), shown(method.L)
     lines = [
@@ -671,7 +459,7 @@ def method_in_words(method: Method) -> list[str]:
     for name, value in method.parameters.items():
         if folded(name) not in ("m", "l", "kappa"):
             lines.append(f"  The parameter {name} = {shown(value)}.")
-    lines += [f"  In formulas, {reading}." for reading in method.readings]
+    lines += [f"  {reading}." for reading in method.readings]
     return lines + [
         f"  The state {s} rests at {multiple(method, s, 'x*')}." for s in method.covered
     ]
@@ -683,7 +471,7 @@ def multiple(method: Method, state: str, point: str) -> str:
 
 
 def upper_end_in_words(method: Method, claim: dict[str, Any]) -> list[str]:
-    rho, c = (shown(number(claim[key]), ROUND_CEILING) for key in ("rho", "constant"))
+    rho, c = (shown(number(claim[key]), "up") for key in ("rho", "constant"))
     start = ", ".join(f"{s} = {multiple(method, s, 'x0')}" for s in method.covered)
     x = method.iterate or "y"
     meaning = (
@@ -701,17 +489,14 @@ def lower_end_in_words(method: Method, r: Fraction, witness: str) -> list[str]:
     states = ", ".join(method.covered)
     return [
         f"Lower end. Let d_k be the distance of the states ({states}) from rest, after k steps.",
-        f"  With rho_attained = {shown(r, ROUND_FLOOR)},",
+        f"  With rho_attained = {shown(r, 'down')},",
         f"  {witness}, there is a start with d_0 > 0 and",
         "  d_k >= rho_attained^k * d_0 for every k >= 0.",
         "  That start sets each state freely, and need not be the rest of any x0.",
     ]
 
 
-# ---- The command ----
-
-
-def check_document(document: dict[str, Any]) -> list[str]:
+def theorem(document: dict[str, Any]) -> list[str]:
     claim = table(document["claim"], "kind rest states", "rho constant rho_attained")
     certificate = table(document["certificate"], "", "lags weights margin share tangents masses")
     require("rho" in claim or "rho_attained" in claim, "the file claims neither end")
@@ -723,67 +508,20 @@ def check_document(document: dict[str, Any]) -> list[str]:
         check_upper_end(method, p_m, p_L, document)
         lines += upper_end_in_words(method, claim)
     if "rho_attained" in claim:
-        r = number(claim["rho_attained"])
+        r = entry(number(claim["rho_attained"]))
         require(r >= 0, "rho_attained must not be negative")
         if "share" in certificate and not certificate.get("tangents"):
-            witness = check_quadratic(method, p_m, p_L, r, number(certificate["share"]))
+            witness = check_quadratic(method, p_m, p_L, r, entry(number(certificate["share"])))
         else:
             witness = check_spirals(p_m, p_L, r, certificate)
         lines += lower_end_in_words(method, r, witness)
-    if any("~" in line for line in lines):
-        lines.append("A number marked ~ is shown to 17 digits. The file gives its exact value.")
     return lines
-
-
-def read_document(text: str) -> dict[str, Any]:
-    limit(len(text), MAX_FILE_SIZE, "the size of the file")
-
-    def whole(digits: str) -> int:
-        limit(len(digits), 18, "the digits of a JSON number")
-        return int(digits)
-
-    try:
-        document = json.loads(
-            text.removeprefix("\ufeff"), object_pairs_hook=unique, parse_int=whole
-        )
-    except json.JSONDecodeError as error:
-        raise Rejected(f"the file is not JSON: {error}") from None
-    version = typed(typed(document, dict).get("format_version"), int)
-    newer = f"the file has format {version}, and this checker reads format {FORMAT_VERSION}"
-    require(version == FORMAT_VERSION, f"{newer}. Use the checker that was saved with it")
-    document = table(document, "format_version method parameters claim certificate", "rounded")
-    kind = typed(typed(document["claim"], dict).get("kind"), str)
-    require(kind == "true_rate", "this checker is for a true_rate. Use the one saved with the file")
-    return dict(document)
 
 
 def check(text: str) -> str:
     """Return the theorem that the text of a proof file proves, or raise Rejected."""
-    try:
-        return "\n".join(map(printable, check_document(read_document(text))))
-    except Rejected as error:
-        raise type(error)(printable(str(error)[:1000])) from None
-    except (RecursionError, MemoryError, OverflowError):
-        raise TooLarge("the file is nested too deeply, or holds something too large") from None
-    except ZeroDivisionError:
-        raise Rejected("a number or a formula divides by zero") from None
-    except (ArithmeticError, LookupError, TypeError, ValueError) as error:
-        raise Rejected(printable(f"the file is malformed: {error!r:.200}")) from None
-
-
-def main(arguments: list[str]) -> int:
-    try:
-        require(len(arguments) == 1, "usage: python -I -S check.py proof.json")
-        with open(arguments[0], "rb") as file:
-            data = file.read(MAX_FILE_SIZE + 1)
-        limit(len(data), MAX_FILE_SIZE, "the size of the file")
-        report, status = check(data.decode(json.detect_encoding(data))), 0
-    except (Rejected, OSError, UnicodeError) as error:
-        report, status = printable(f"NOT PROVED: {error}"), 1
-    encoding = sys.stdout.encoding or "ascii"
-    print(report.encode(encoding, "backslashreplace").decode(encoding))
-    return status
+    return verdict(text, ["true_rate"], theorem)
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(main(check, sys.argv[1:]))

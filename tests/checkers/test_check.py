@@ -3,7 +3,6 @@
 import json
 import os
 import random
-import shutil
 import subprocess
 import sys
 from fractions import Fraction as Q
@@ -12,7 +11,9 @@ from itertools import product
 import pytest
 
 from sweep.checkers import check as checker
+from sweep.checkers import formal, language
 from sweep.checkers.check import Rejected, TooLarge
+from sweep.checkers.sources import source_of
 
 SMOOTH = {"class": "smooth_convex", "L": "1"}
 STRONG = {"class": "smooth_strongly_convex", "m": "1/10", "L": "1"}
@@ -637,7 +638,7 @@ def real_samples(kind, member, rng):
 @pytest.mark.parametrize(("kind", "constants", "member"), MEMBERS)
 def test_each_fact_holds_on_a_real_member_and_can_be_tight(kind, constants, member):
     def vector(coordinates):
-        return checker.Vector({(b + 1, 0): Q(c) for b, c in enumerate(coordinates) if c})
+        return formal.Vector({(b + 1, 0): Q(c) for b, c in enumerate(coordinates) if c})
 
     def evaluate(quadratic):
         total = Q(0)
@@ -652,27 +653,25 @@ def test_each_fact_holds_on_a_real_member_and_can_be_tight(kind, constants, memb
     real = real_samples(kind, member, random.Random(kind))
     minimiser, least, optimal = real[0]
     entry = {"class": kind, "sigma": "51"} | constants
-    scope = checker.Scope(
-        checker.Statement(*map(gradient_bound().get, ("method", "parameters", "claim")), []), None
-    )
-    f = checker.Function("f", entry, scope, blocks=2)
+    scope = formal.Reader(checker.Claim(gradient_bound()), None)
+    f = formal.Function("f", entry, scope, blocks=2)
     f.optimal = vector(optimal)
     samples, heights = [], {}
     for y, value, g in real:
         point = vector(y) - vector(minimiser)
-        samples.append(checker.Sample(f, point, vector(g) - vector(optimal), ""))
+        samples.append(formal.Sample(f, point, vector(g) - vector(optimal), ""))
         tangent = sum(u * (c - d) for u, c, d in zip(optimal, y, minimiser, strict=True))
         heights[frozenset(point.items())] = value - least - tangent
     for rule in f.rules:
         if rule in OF_ONE:
             chosen = samples[:1] if rule == "sigma" else samples[1:]
-            values = [evaluate(checker.fact_of_one(rule, s)) for s in chosen]
+            values = [evaluate(formal.fact_of_one(rule, s)) for s in chosen]
         else:
             pairs = (
                 [(s, s) for s in samples[1:]] if rule == "curvature" else product(samples, samples)
             )
             pairs = [(i, j) for i, j in pairs if rule == "curvature" or i.point != j.point]
-            values = [evaluate(checker.fact_of_two(rule, i, j)) for i, j in pairs]
+            values = [evaluate(formal.fact_of_two(rule, i, j)) for i, j in pairs]
         assert min(values) >= 0, rule
         if rule in ("inside", "symmetry"):
             assert max(values) == 0
@@ -681,7 +680,7 @@ def test_each_fact_holds_on_a_real_member_and_can_be_tight(kind, constants, memb
 
 
 def test_every_class_has_a_member():
-    assert {kind for kind, _, _ in MEMBERS} == set(checker.CLASSES)
+    assert {kind for kind, _, _ in MEMBERS} == set(formal.CLASSES)
 
 
 # ---- Files that are no proofs ----
@@ -741,7 +740,7 @@ def test_a_file_past_the_limits_is_too_large(path, value):
 
 
 def test_the_work_is_limited_and_is_counted_afresh_for_each_file(monkeypatch):
-    monkeypatch.setattr(checker, "MAX_WORK", 100_000)
+    monkeypatch.setattr(language, "MAX_WORK", 100_000)
     with pytest.raises(TooLarge, match="work"):
         check(gradient_bound(30))
     assert all("M_3 <= 1/14" in check(gradient_bound()) for _ in range(20))
@@ -794,7 +793,7 @@ def test_text_cannot_forge_a_line():
 
 
 def command(folder, data):
-    shutil.copy(checker.__file__, folder / "check.py")
+    (folder / "check.py").write_text(source_of("check"), encoding="utf-8")
     (folder / "proof.json").write_bytes(data)
     arguments = [sys.executable, "-I", "-S", "-X", "utf8=0", "check.py", "proof.json"]
     environment = os.environ | {"LC_ALL": "C"}

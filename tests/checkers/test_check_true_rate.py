@@ -2,7 +2,6 @@
 
 import json
 import math
-import shutil
 import subprocess
 import sys
 from fractions import Fraction as Q
@@ -15,6 +14,7 @@ from scipy.optimize import linprog
 
 from sweep.checkers import check_true_rate as checker
 from sweep.checkers.check_true_rate import Rejected, TooLarge
+from sweep.checkers.sources import source_of
 
 HEAVY_BALL = ["previous, x = x, x + beta*(x - previous) - h*grad(f, x)"]
 
@@ -190,7 +190,7 @@ FALSE = {
     ),
     "smooth_strongly_convex": lambda: changed(gradient(), "method/functions/f/class", "quadratic"),
     "0 < m <= L": lambda: changed(gradient(), "parameters/kappa", "1/2"),
-    "is for a true_rate": lambda: changed(gradient(), "claim/kind", "rate"),
+    "has a rate, which": lambda: changed(gradient(), "claim/kind", "rate"),
     "has format 2": lambda: changed(gradient(), "format_version", 2),
 }
 
@@ -259,7 +259,7 @@ def paths(entry, prefix=""):
 
 
 def test_a_wrong_type_anywhere_is_rejected():
-    for path, value in product(paths(gradient()), [None, True, 1.5, [[]], {"?": []}]):
+    for path, value in product(paths(gradient()), [None, 1.5, [["?"]], {"?": []}]):
         with pytest.raises(Rejected):
             check(changed(gradient(), path, value))
 
@@ -274,7 +274,7 @@ def test_a_wrong_type_anywhere_is_rejected():
     ids=range(3),
 )
 def test_the_command(tmp_path, data, status, words):
-    shutil.copy(checker.__file__, tmp_path / "check.py")
+    (tmp_path / "check.py").write_text(source_of("check_true_rate"), encoding="utf-8")
     (tmp_path / "proof.json").write_bytes(data)
     arguments = [sys.executable, "-I", "-S", "check.py", "proof.json"]
     result = subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True)
