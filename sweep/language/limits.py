@@ -11,7 +11,7 @@ STEPS = 64  # lines, with the constraints
 CONSTRAINT_ORDER = 4  # of a semidefinite one
 DEGREE = 8  # of a coefficient, in the parameters
 TERMS = 256  # of a coefficient, multiplied out
-HISTORY = 4
+HISTORY = 6
 PERIOD = 8  # of lists of parameters, for a linear rate
 UNKNOWNS = 400  # of an LMI, which admits eight calls of one function, or two at the longest period
 

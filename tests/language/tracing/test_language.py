@@ -186,7 +186,7 @@ CONVEX = {"g": "convex"}
         (written(*[STEP] * 13), "limit of 12 oracle calls"),
         (written(*[STEP] * 65), "limit of 64"),
         (written(STEP, states=[f"x{i}" for i in range(9)]), "limit of 8"),
-        (written(STEP) | {"history": 5}, "limit of 4"),
+        (written(STEP) | {"history": 7}, "limit of 6"),
         (written(*[STEP] * 4) | {"history": 4}, "unknowns, over the limit"),
     ],
 )
