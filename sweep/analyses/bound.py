@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
 from math import ceil, log
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from sweep.analyses.derivations.records import Derivation, ExactValues, readings_of
 from sweep.analyses.paragraphs import Paragraph
 from sweep.analyses.protocol import Analysis, Point, Q
 from sweep.facts.claims import ALL_STEPS
@@ -35,21 +37,24 @@ class BoundAnalysis(Analysis[Q]):
 
     keys: ClassVar[tuple[str, ...]] = ("measure",)
 
-    @abstractmethod
     def argument(self, point: Point[Q]) -> list[Paragraph]:
-        """The proof of a certified point."""
+        """The proof of a certified point. An analysis that cannot `derive` one writes its own."""
+        assert point.derivation
+        return point.derivation.argument()
 
     @abstractmethod
     def limits(self, point: Point[Q], count: int) -> Floats:
         """What a certified point proves at each of the steps 0 to `count`, or else NaN."""
 
     def explain(self, point: Point[Q]) -> list[Paragraph]:
-        request, values = point.request, {k: float(v[0]) for k, v in point.axes.items()}
+        request, derivation = point.request, point.derivation
         assert request.goal
         assert point.proved is not None
-        stated = theorem_text.theorem_on_bound(
-            request.goal, values, self.schedule(point), request.claim, point.proved
-        )
+        _, values = readings_of(point.axes, self.schedule(point))
+        bound = Fraction(point.proved)
+        if derivation:
+            values, bound = derivation.values, derivation.numbers["bound"]
+        stated = theorem_text.theorem_on_bound(request.goal, values, request.claim, bound)
         return [*stated, *self.argument(point)]
 
     def experiment(
@@ -76,6 +81,24 @@ class BoundAnalysis(Analysis[Q]):
         count = max(map(len, steps.values()), default=1)
         at_each = ({name: each[: k + 1][-1] for name, each in steps.items()} for k in range(count))
         return [per_coordinate(number_at(point.values | each)) for each in at_each]
+
+
+def bound_derived(
+    point: Point[Any],
+    values: ExactValues,
+    bound: Fraction,
+    certificate: Mapping[str, Any],
+    argument: Callable[[], list[Paragraph]],
+) -> Derivation:
+    request, goal = point.request, point.request.goal
+    assert goal
+    keys = {key: request.settings.get(key) for key in ("measure", "initial", "aggregate")}
+    keys["start"] = dict(goal.given_start) if "start" in request.analysis.keys else None
+    sets = {"starts_in": goal.starting_sets} if goal.starting_sets else {}
+    iterate = request.claim.iterate if request.claim.iterate in goal.system.states else None
+    keys = {key: value for key, value in keys.items() if value}
+    kind = request.analysis.name
+    return Derivation(kind, values, {"bound": bound}, certificate, argument, iterate, keys, sets)
 
 
 def _enough_steps(point: Point[Q]) -> int:

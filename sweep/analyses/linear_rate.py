@@ -23,11 +23,12 @@ from sweep.simulation.runs import NOISY_RUNS, SMALLEST, DistanceTrial, Experimen
 from sweep.solvers.lmi.certification import PERIOD_RATE
 
 if TYPE_CHECKING:  # they need sympy, which workers do not load
-    from sweep.analyses import rate_objections
+    from sweep.analyses import rate_objections, theorem_text
     from sweep.language.tracing import fixed_points
     from sweep.simulation import rate_problems
 else:
     rate_objections = lazy_module("sweep.analyses.rate_objections")
+    theorem_text = lazy_module("sweep.analyses.theorem_text")
     fixed_points = lazy_module("sweep.language.tracing.fixed_points")
     rate_problems = lazy_module("sweep.simulation.rate_problems")
 
@@ -38,8 +39,6 @@ class Theorem(Protocol):
     """Its history is in periods, and its rate is that of a period."""
 
     def objection(self, system: System, history: int) -> str | None: ...
-
-    def explain(self, system: System, rate: CertifiedRate) -> list[Paragraph]: ...
 
     def distance_bound(self, system: System, rate: CertifiedRate, opening: Opening) -> float:
         """C such that the iterate's root mean square error is at most C ρ^k, or else NaN."""
@@ -69,7 +68,10 @@ class RateAnalysis(Analysis[Q]):
         return rate_objections.lack_of_curvature(request.system)
 
     def explain(self, point: Point[Q]) -> list[Paragraph]:
-        return self.theorem.explain(point.request.system, _certified(point))
+        derivation, request = point.derivation, point.request
+        assert derivation
+        stated = theorem_text.theorem_on_rate(request.system, derivation, request.claim)
+        return [*stated, *derivation.argument()]
 
     def experiment(
         self, point: Point[Q], steps: int | None, generator: np.random.Generator
@@ -97,7 +99,7 @@ class RateAnalysis(Analysis[Q]):
         )
 
     def envelope(self, point: Point[Q], runs: Sequence[Trajectory]) -> Floats:
-        rate, factors = _certified(point), []
+        rate, factors = certified(point), []
         for run in runs:
             gap = float(run.problem.value(run.x[0])) if run.problem.value else np.nan
             opening = Opening(run.opening, gap)
@@ -106,7 +108,7 @@ class RateAnalysis(Analysis[Q]):
         return np.maximum(np.outer(np.multiply(factors, 1 + _ROUNDING), powers), SMALLEST)
 
 
-def _certified(point: Point[Q]) -> CertifiedRate:
+def certified(point: Point[Q]) -> CertifiedRate:
     request, certificate = point.request, point.certificate
     assert certificate is not None
     assert point.proved is not None
@@ -115,8 +117,6 @@ def _certified(point: Point[Q]) -> CertifiedRate:
         request.history // request.method.period,
         certificate.get(PERIOD_RATE, point.proved),
         certificate,
-        request.claim.assumptions,
-        own_units="m" in point.axes,
     )
 
 

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
-from sweep.language.algebra.scalars import Number, number_at
+from sweep.language.algebra.scalars import Number, exact, number_at
 from sweep.proofs.family import Floats
 
 OURS = "our "  # begins the name of a vector that the user did not name; no user's has a space
+_LONGEST = 10**6  # denominator
 
 # Its parts are our own mathematics as text, expressions, numbers and matrices.
 Line: TypeAlias = Sequence[object]
@@ -20,8 +22,6 @@ class CertifiedRate:
     history: int
     rho: float
     certificate: Mapping[str, Any]
-    assumptions: Sequence[str] = ()  # of the claim
-    own_units: bool = False  # m was given, and is not 1/kappa exactly
 
     @cached_property
     def number(self) -> Number:
@@ -67,9 +67,20 @@ class Words:
     text: str
 
 
-def rounded(matrix: Floats) -> list[list[float]]:
+def rounded(matrix: Any) -> list[list[float]]:
     """To six digits, for numbers that follow from a certificate and are no part of it."""
-    return [[float(f"{entry:.6g}") for entry in row] for row in matrix]
+    return [[float(f"{float(entry):.6g}") for entry in row] for row in matrix]
+
+
+def is_short(number: Fraction) -> bool:
+    """Whether `shown` gives it exactly."""
+    return number.denominator <= _LONGEST or Fraction(repr(float(number))) == number
+
+
+def shown(number: Fraction) -> object:
+    """As a decimal or a simple fraction, and otherwise as the nearest double."""
+    is_decimal = Fraction(repr(float(number))) == number
+    return exact(number) if is_short(number) and not is_decimal else float(number)
 
 
 def remainder_shown(lines: Sequence[Line]) -> Paragraph:

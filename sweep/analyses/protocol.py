@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
+from sweep.analyses.derivations.records import Derivation, Wishes
 from sweep.analyses.descriptions import BOUND, CERTIFIED, Description, StatusFlag
 from sweep.analyses.paragraphs import Paragraph
 from sweep.analyses.quantity import Axes, Measurements, Quantity
@@ -78,10 +79,16 @@ class Point(Generic[Q]):
     quantity: Q
     axes: Axes  # with m and L only where they were given, since no double is 1/kappa
     parameters: Mapping[str, float]  # as a result lists them
+    wishes: Wishes = field(default_factory=Wishes)  # for its derivation
+    known: Measurements | None = None  # as from a store, so that nothing is computed
 
     @cached_property
     def measured(self) -> Measurements:
-        return interruptibly(lambda: self.quantity.compute(self.axes))
+        return self.known or interruptibly(lambda: self.quantity.compute(self.axes))
+
+    @cached_property
+    def derivation(self) -> Derivation | None:
+        return interruptibly(lambda: self.request.analysis.derive(self))
 
     @property
     def values(self) -> dict[str, float]:
@@ -182,6 +189,10 @@ class Analysis(ABC, Generic[Q]):
 
     def advice(self, request: Request) -> str | None:
         """For when nothing was certified, though the method was not seen to diverge."""
+        return None
+
+    def derive(self, point: Point[Q]) -> Derivation | None:
+        """The proof of a point in exact numbers, if it has one. A proof file needs that."""
         return None
 
     @abstractmethod

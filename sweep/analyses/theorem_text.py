@@ -1,25 +1,27 @@
 """A certified result as a theorem: the classes, the method, the point and the conclusion."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from sweep.analyses.paragraphs import CertifiedRate, Code, Line, Paragraph, Phrase, Words
+from sweep.analyses.derivations.records import Derivation, ExactValues
+from sweep.analyses.paragraphs import Code, Line, Paragraph, Phrase, Words, is_short, shown
 from sweep.facts.claims import Claim
 from sweep.facts.inequalities import stamp
-from sweep.language.algebra.expressions import Form, basis_value, basis_vector, square
+from sweep.language.algebra.expressions import Form, Vector, basis_value, basis_vector, square
 from sweep.language.algebra.relations import letter_of
 from sweep.language.algebra.scalars import Scalar, constants, symbol
 from sweep.language.classes.declarations import Declaration
 from sweep.language.oracles.inputs import Call
 from sweep.language.tracing import map_problems
-from sweep.language.tracing.system import System
+from sweep.language.tracing.system import MINIMISER, System
 
 if TYPE_CHECKING:  # it needs sympy
     from sweep.language.goals import Goal
 
-_DEVIATIONS = (
+DEVIATIONS = (
     "Measure each vector from its value at a fixed point of the method, and each function from its "
     "tangent there."
 )
@@ -43,61 +45,85 @@ _CLASSES = {
 }
 
 
-def theorem_on_rate(system: System, rate: CertifiedRate, measure: Form) -> list[Paragraph]:
-    """That `measure`, a form in the names of one step, falls like ρ²ᵏ."""
-    error = _at_step(system, measure)
-    bound = ("𝔼 (", error, ")") if system.noises else (error,)
-    paragraphs = [
-        *_setting(system, _point(system, rate.values, rate.own_units)),
-        Paragraph(_DEVIATIONS),
-        _assumptions(system),
-        *_conventions(rate.assumptions),
-        Paragraph(
+def theorem_on_rate(system: System, proof: Derivation, claim: Claim) -> list[Paragraph]:
+    rho, start = proof.numbers["rho"], proof.start
+    power = f"{proof.period} " * (proof.period > 1) + "k"
+    numbers: Line = "ρ = ", shown(rho)
+    error, first = _errors(system, proof)
+    error = ("𝔼 (", *error, ")") if system.is_random else error
+    if start is None:
+        twice = f"{2 * proof.period}k"
+        last = Paragraph(
             "Then each run has a constant $c$ such that, at every step $k$",
-            [(*bound, " ≤ c ρ^(2k),  ρ = ", rate.rho)],
-        ),
+            [(*error, f" ≤ c ρ^({twice})"), numbers],
+        )
+    else:
+        is_plain = proof.keys["measure"] == "distance" and not system.is_random
+        bound = f" ≤ c ρ^({power}) " if is_plain else f" ≤ c² ρ^({2 * proof.period}k) "
+        numbers = *numbers, ",  c = ", shown(proof.numbers["constant"])
+        last = Paragraph("Then at every step $k$", [(*error, bound, *first), numbers])
+    paragraphs = [
+        *setting(system, _values(system, proof.values)),
+        *([start_of_run(start, "It starts at rest from a point ")] if start else []),
+        Paragraph(DEVIATIONS),
+        step_assumptions(system),
+        *conventions(claim.assumptions),
+        last,
     ]
     return [each._replace(is_theorem=True) for each in paragraphs]
 
 
+def _errors(system: System, proof: Derivation) -> tuple[Line, Line]:
+    """What shrinks, and what it is held against at the start."""
+    x0, star = proof.start.x0 if proof.start else None, basis_vector(MINIMISER)
+    is_squared = system.is_random or proof.start is None or proof.keys["measure"] != "distance"
+    closing = "‖²" if is_squared else "‖"
+    first: Line = "‖", x0, " − ", star, closing
+    if proof.keys["measure"] == "distance":
+        iterate = stamp(proof.iterate or system.calls[0].point, 0)
+        is_plain = proof.iterate or not (system.iterate - system.calls[0].at).coefficients
+        point = basis_vector(iterate) if is_plain else at_step(system, system.iterate)
+        return ("‖", point, " − ", star, closing), first
+    if proof.keys["initial"] != "distance":
+        first = "(", Words("that at step 0"), ")"
+    return (at_step(system, system.measure),), first
+
+
 def theorem_on_bound(
-    goal: "Goal",
-    values: Mapping[str, float],
-    schedule: Mapping[str, Sequence[float]],
-    claim: Claim,
-    bound: float,
+    goal: "Goal", values: ExactValues, claim: Claim, bound: Fraction
 ) -> list[Paragraph]:
-    """`values` has m only if that was given."""
-    system, start = goal.system, goal.start
-    point = _point(system, {"kappa": 1.0, "L": 1.0, **values}, "m" in values)
-    used = [
-        name
-        for call in start.calls
-        for name in (call.point, call.gradient, *call.anchor.coefficients)
+    system = goal.system
+    count = f" Here N is {values.constant['N']}." if "N" in values.constant else ""
+    steps = (
+        (symbol(name), " = ", [list(map(shown, each))]) for name, each in values.scheduled.items()
+    )
+    paragraphs = [
+        *setting(system, _values(system, values)),
+        Paragraph("These parameters take their values in turn, from step 0", list(steps)),
+        *([start_of_run(goal, "It starts from a point ")] if claim.start else []),
+        Paragraph(DEVIATIONS if system.constraints else ""),
+        step_assumptions(system),
+        *conventions(claim.assumptions),
+        Paragraph((Words(claim.conclusion), count, " The bound is ", shown(bound), ".")),
     ]
+    return [each._replace(is_theorem=True) for each in paragraphs]
+
+
+def start_of_run(goal: "Goal", words: str) -> Paragraph:
+    system, start = goal.system, goal.start
+    used = (n for call in start.calls for n in (*call.names, *call.anchor.coefficients))
     named = {name: basis_vector(name) for name in used}
     first: list[Line] = [_call(system, call, named) for call in start.calls]
     for name, given in zip(system.states, start.updates, strict=True):
         first.append((basis_vector(f"{name}[0]"), " = ", given))
-    steps: list[Line] = [(symbol(name), " = ", [list(each)]) for name, each in schedule.items()]
-    count = f" Here N is {values['N']:.0f}." if "N" in values else ""
-    paragraphs = [
-        *_setting(system, point),
-        Paragraph("These parameters take their values in turn, from step 0", steps),
-        Paragraph(("It starts from a point ", goal.x0, ", with"), first if claim.start else []),
-        Paragraph(_DEVIATIONS if system.constraints else ""),
-        _assumptions(system),
-        *_conventions(claim.assumptions),
-        Paragraph((Words(claim.conclusion), count, " The bound is ", bound, ".")),
-    ]
-    return [each._replace(is_theorem=True) for each in paragraphs]
+    return Paragraph((words, goal.x0, ", with"), first)
 
 
-def _conventions(assumptions: Sequence[str]) -> list[Paragraph]:
+def conventions(assumptions: Sequence[str]) -> list[Paragraph]:
     return [Paragraph((Words(each.removesuffix(".")), ".")) for each in assumptions]
 
 
-def _setting(system: System, point: list[Line]) -> list[Paragraph]:
+def setting(system: System, point: Paragraph) -> list[Paragraph]:
     blocks = (
         f"Split the coordinates into {system.blocks} blocks, in any way. "
         if system.blocks > 1
@@ -108,7 +134,7 @@ def _setting(system: System, point: list[Line]) -> list[Paragraph]:
     problem = map_problems.equations_of(system) if system.relations else []
     return [
         Paragraph((*_hypotheses(system), blocks, "Consider the method"), list(_recurrence(system))),
-        Paragraph("with these values, where a decimal stands for the nearest double", point),
+        point,
         Paragraph(
             "Let the problem have a solution: for each function a point and a (sub)gradient there, "
             "marked with stars, such that",
@@ -117,12 +143,15 @@ def _setting(system: System, point: list[Line]) -> list[Paragraph]:
     ]
 
 
-def _at_step(system: System, form: Form) -> Form:
+def at_step(system: System, form: Any) -> Any:
+    """A form or a vector, in the names of step k."""
     known = {name: basis_vector(stamp(name, 0)) for name in system.open_loop[0]}
+    if isinstance(form, Vector):
+        return form.at(known)
     return form.at(known, {call.name: basis_value(stamp(call.name, 0)) for call in system.calls})
 
 
-def _assumptions(system: System) -> Paragraph:
+def step_assumptions(system: System) -> Paragraph:
     def size(name: str) -> Form:
         return square(basis_vector(stamp(name, 0)))
 
@@ -130,7 +159,7 @@ def _assumptions(system: System) -> Paragraph:
         *(("𝔼 ", size(e.name), " ≤ ", size(e.of) * e.variance) for e in system.noises),
         *(("𝔼 ", size(e.name), " ≤ 1") for e in system.additive_noises),
     ]
-    lines += [(each.mapped(partial(_at_step, system)),) for each in system.constraints]
+    lines += [(each.mapped(partial(at_step, system)),) for each in system.constraints]
     return Paragraph("Assume that at each step", lines)
 
 
@@ -186,15 +215,17 @@ def _call(system: System, call: Call, known: dict[str, Scalar]) -> Line:
     return *place, ",  ", u, relation, "" if kind.is_operator else oracle, *applied
 
 
-def _point(system: System, values: Mapping[str, float], own_units: bool) -> list[Line]:
+def _values(system: System, values: ExactValues) -> Paragraph:
     lines: list[Line] = []
+    known = {name: shown(value) for name, value in values.constant.items()}
     if "m" in system.symbols:
-        m = (values["m"],) if own_units else ("1/", values["kappa"])
-        lines.append((symbol("m"), " = ", *m))
+        is_exact = values.own_units or is_short(values.constant["m"])
+        lines.append((symbol("m"), " = ", *((known["m"],) if is_exact else ("1/", known["kappa"]))))
     if "L" in system.symbols or any(kind.gain is None for kind in system.classes.values()):
-        lines.append((symbol("L"), " = ", values["L"]))
-    for name in filter(values.__contains__, system.parameters):
+        lines.append((symbol("L"), " = ", known["L"]))
+    for name in filter(known.__contains__, system.parameters):
         formula = (" ≈ ", Code(system.derived[name])) if name in system.derived else ()
-        lines.append((symbol(name), " = ", values[name], *formula))
+        lines.append((symbol(name), " = ", known[name], *formula))
     joined = [part for i, line in enumerate(lines) for part in ((",  " if i else ""), *line)]
-    return [joined] if joined else []
+    doubles = ", where a decimal stands for the nearest double" if values.are_doubles else ""
+    return Paragraph(f"with these values{doubles}", [joined] if joined else [])

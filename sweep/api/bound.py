@@ -1,9 +1,13 @@
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from sweep.analyses import registry
+from sweep.api import PathText
+from sweep.plan import proof_files
 from sweep.plan.points import Given, analysis_stated, points_given
-from sweep.rendering import explanations
+from sweep.plan.wishes import options_apart, wishes_given
+from sweep.rendering import explanations, proof_folders
 from sweep.results.points import Bound
 
 
@@ -22,6 +26,8 @@ def bound(
     solver: str = "native",
     tolerance: float = 1e-6,
     explain: bool | str = False,
+    save_proof: PathText | None = None,
+    digits: int | None = None,
     **parameters: Any,
 ) -> Bound:
     """Certify how far from the optimum a method can be, at one point.
@@ -57,6 +63,10 @@ def bound(
         How far the bound may lie above the best one, relatively.
     explain : bool or str
         "text" or "latex" writes the proof out in the result's `explanation`.
+    save_proof : str or path, optional
+        A folder for the proof, with a checker that needs only Python.
+    digits : int, optional
+        Round the bound up to so many digits, for a proof with short numbers.
     **parameters
         `N`, the method's parameters, and `kappa` or `m` and `L` where a class has them. Each is a
         number or a formula. A list, or a formula in k, is a schedule.
@@ -82,6 +92,11 @@ def bound(
     'unbounded'
     """
     form = explanations.form_given(explain)
+    texts = measure, initial, start, schedule, functions
+    parameters, asked = options_apart(
+        algorithm, parameters, texts, save_proof=save_proof, digits=digits
+    )
+    folder, wishes = proof_folders.folder_given(asked["save_proof"]), wishes_given(asked["digits"])
     (point,) = points_given(
         algorithm,
         parameters,
@@ -97,7 +112,8 @@ def bound(
         start=start,
         schedule=schedule,
     )
-    request = point.request
+    point, request = replace(point, wishes=wishes), point.request
+    proof_folders.refuse_uncovered(request, folder)
     return Bound(
         algorithm=request.method.name,
         analysis=request.analysis.name,
@@ -107,12 +123,13 @@ def bound(
         initial=request.settings.get("initial"),
         aggregate=request.settings.get("aggregate"),
         status=point.status.name,
-        bound=point.proved,
+        bound=proof_files.result_of(point),
         bound_lower=point.column("bound_lower"),
         rho=point.column("rho"),
         meaning=point.status.message or point.quantity.description.meaning,
         claim=request.claim.to_plain(),
         assumptions=request.claim.assumptions,
-        certificate=point.certificate,
+        certificate=proof_files.certificate_of(point),
         explanation=explanations.of_point(point, form),
+        saved_proof=folder and proof_folders.save_proof(point, folder),
     )

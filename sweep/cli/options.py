@@ -18,6 +18,12 @@ tuning = click.option(
 solver = click.option(
     "--solver", metavar="NAME", default="native", help="native (default), scs or clarabel."
 )
+save_proof = click.option(
+    "--save-proof", metavar="FOLDER", help="Save the proof, with a checker that needs only Python."
+)
+digits = click.option(
+    "--digits", type=int, metavar="N", help="Round the result up, for a proof with short numbers."
+)
 seed = click.option("--seed", type=int, default=0, show_default=True, help="Of the random choices.")
 workers = click.option(
     "--workers", type=int, metavar="N", help="Local processes [default: usable cores]."

@@ -23,6 +23,8 @@ tables = lazy_module("sweep.rendering.worst_case_tables")  # it needs numpy, and
 @click.option("--tolerance", type=float, default=1e-6, show_default=True, help="It is relative.")
 @click.option("--explain", is_flag=True, help="Write out the proof.")
 @click.option("--latex", is_flag=True, help="Explain in LaTeX.")
+@options.save_proof
+@options.digits
 @options.as_json
 def bound(
     algorithm: str,
@@ -91,6 +93,11 @@ history = click.option("--history", type=int, metavar="H", help="For interpolati
 @click.option("--tolerance", type=float, default=1e-6, show_default=True, help="Bracket width.")
 @click.option("--explain", is_flag=True, help="Write out the matrices and each proof.")
 @click.option("--latex", is_flag=True, help="Explain in LaTeX.")
+@options.save_proof
+@options.digits
+@click.option(
+    "--accuracy", type=float, metavar="ERROR", help="Prove the fewest steps to this relative error."
+)
 @options.as_json
 def rate(
     algorithm: str,

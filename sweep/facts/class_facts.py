@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 from sweep.language.algebra.expressions import Form, Vector, basis_value, inner, square
 from sweep.language.algebra.scalars import Scalar, exact
-from sweep.language.classes.catalogue import Class, Inequality, Sample, SampleInequality
+from sweep.language.classes.catalogue import Class, Inequality, Rule, Sample, SampleInequality
 from sweep.language.tracing.system import System
 
 OPTIMUM = Sample(Vector({}), Vector({}), Form({}))
@@ -47,7 +47,7 @@ class ClassFacts:
     # These need the function's gradient at the minimiser.
     limits: tuple[SampleInequality, ...] = ()
     zeros: tuple[SampleInequality, ...] = ()  # are zero at each point of its domain
-    givens: tuple[Form, ...] = ()  # about that gradient itself
+    givens: tuple[SampleInequality, ...] = ()  # of the minimiser alone
 
 
 def class_facts(system: System, function: str, gradient: Vector | None = None) -> ClassFacts:
@@ -68,14 +68,14 @@ def class_facts(system: System, function: str, gradient: Vector | None = None) -
         return Sample(y, w + gradient, phi + inner(gradient, y))
 
     def of_deviation(limit: SampleInequality) -> SampleInequality:
-        return lambda deviation: limit(itself(deviation))
+        return replace(limit, form=lambda deviation: limit(itself(deviation)))
 
-    givens = [limit(itself(OPTIMUM)) for limit in kind.sample_bounds]
-    if kind.optimal_gradient is not None:
-        givens.append(kind.optimal_gradient**2 - square(gradient))
+    givens = list(kind.sample_bounds)
+    if (sigma := kind.optimal_gradient) is not None:
+        givens.append(Rule("sigma", lambda i: sigma**2 - square(i.w), degree=0))
     return replace(
         facts,
         limits=tuple(map(of_deviation, kind.sample_bounds)),
-        zeros=(of_deviation(lambda sample: sample.phi),) if kind.is_indicator else (),
-        givens=tuple(givens) if gradient.coefficients else (),
+        zeros=(of_deviation(Rule("inside", lambda i: i.phi)),) if kind.is_indicator else (),
+        givens=tuple(map(of_deviation, givens)) if gradient.coefficients else (),
     )

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import Any, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from sweep.facts.class_facts import ClassFacts, class_facts
 from sweep.facts.noises import room_of
 from sweep.facts.repeats import Shortened
 from sweep.language.algebra.expressions import Constraint, Form, Vector, basis_vector
-from sweep.language.classes.catalogue import Inequality, Sample
+from sweep.language.classes.catalogue import Inequality, Rule, Sample
 from sweep.language.classes.linearity import Linearity, Role
 from sweep.language.oracles.inputs import AdditiveNoise, Call, Input, Noise, ProxThrough
 
@@ -30,11 +30,25 @@ class SampledRun(Protocol):
     def values(self, step: int) -> dict[str, Form]: ...
 
 
+class OfClass(NamedTuple):
+    rule: Rule
+    function: str
+    places: tuple[Place, ...]
+
+
+class OfStep(NamedTuple):
+    """A condition of the text, or the mean square of a noise."""
+
+    stated: Constraint | Noise | AdditiveNoise
+    step: int
+
+
 @dataclass(frozen=True)
 class Fact:
     """A constraint on some steps, which `at` states from any first step."""
 
     label: str  # for people. No two facts of a run have the same
+    about: OfClass | OfStep
     at: Callable[[SampledRun, int], Constraint]
     first: int  # the earliest step that it involves
     cancels: tuple[int, Call] | None = None  # the function value that its multiplier is chosen for
@@ -65,8 +79,22 @@ def facts_of(method: Shortened, inputs: Inputs, last: int, has_position: bool = 
             is_seen = step < last or system.beyond.isdisjoint(each.names)
             if (first := step - _reach(each, method)) >= 0 and is_seen:
                 label = f"constraint {number} at step {stamp('', step)[1:-1]}"
-                found.append(Fact(label, _given(each, step), first, order=len(each.matrix)))
+                stated, order = _given(each, step), len(each.matrix)
+                found.append(Fact(label, _about(each, step), stated, first, order=order))
     return found
+
+
+def _about(constraint: Constraint, step: int) -> OfClass | OfStep:
+    if constraint.rule is None:
+        return OfStep(constraint, step)
+    rule, call = constraint.rule
+    return OfClass(rule, call.function, ((step, call),))
+
+
+def _of_pair(rule: Rule, function: str, i: Place, j: Place) -> OfClass:
+    if j is None and rule.beside_optimum:
+        return OfClass(rule.beside_optimum, function, (i,))
+    return OfClass(rule, function, (i, j))
 
 
 def _reach(constraint: Constraint, method: Shortened) -> int:
@@ -94,9 +122,11 @@ def _interpolation(
             what = f"inequality {n}"
             if known.is_ordered or has_both:
                 cancelled = i if cancels and n == 1 else None
-                yield Fact(_label(function, what, i, j), _pair(each, i, j), first, cancelled)
+                about = _of_pair(each, function, i, j)
+                yield Fact(_label(function, what, i, j), about, _pair(each, i, j), first, cancelled)
             if known.is_ordered and has_both:
-                yield Fact(_label(function, what, j, i), _pair(each, j, i), first)
+                about = _of_pair(each, function, j, i)
+                yield Fact(_label(function, what, j, i), about, _pair(each, j, i), first)
 
 
 def _linearity(
@@ -108,11 +138,13 @@ def _linearity(
     for pair in linearity.equations(roles):
         i, j = (places[each] for each in pair)
         stated = _pair(linearity.symmetry, i, j, equality=True)
-        yield Fact(_label(function, "symmetry", i, j), stated, min(i[0], j[0]))
+        about = OfClass(linearity.symmetry, function, (i, j))
+        yield Fact(_label(function, "symmetry", i, j), about, stated, min(i[0], j[0]))
     for n, (entry, rows) in enumerate(linearity.matrices(roles), 1):
         chosen = [places[each] for each in rows]
         label, first = _label(function, f"matrix {n}", *chosen), min(step for step, _ in chosen)
-        yield Fact(label, _matrix(entry, chosen), first, order=len(rows))
+        about = OfClass(entry, function, tuple(chosen))
+        yield Fact(label, about, _matrix(entry, chosen), first, order=len(rows))
 
 
 def _pair(inequality: Inequality, i: Place, j: Place, equality: bool = False) -> Any:
@@ -135,7 +167,7 @@ def _variance(noise: Noise | AdditiveNoise, step: int) -> Fact:
         gradient = run.known[step + k][noise.of] if isinstance(noise, Noise) else None
         return room_of(basis_vector(stamp(noise.name, step + k)), gradient) >= 0
 
-    return Fact(f"the mean square of {stamp(noise.name, step)}", at, step)
+    return Fact(f"the mean square of {stamp(noise.name, step)}", OfStep(noise, step), at, step)
 
 
 def _given(constraint: Constraint, step: int) -> Any:

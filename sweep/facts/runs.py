@@ -6,11 +6,10 @@ from where it rests. `analyses.horizon` unrolls many steps by the same rules, as
 """
 
 import re
-from collections.abc import Iterable, Sequence
-from copy import copy
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import takewhile
-from typing import Any, Protocol, Self
+from typing import Any, Protocol
 
 from sweep.facts import noises
 from sweep.facts.class_facts import OPTIMUM, gain_of, gradient_of, height_of, sample_of
@@ -21,6 +20,7 @@ from sweep.language.algebra.expressions import Form, Vector, basis_vector, inner
 from sweep.language.algebra.scalars import Scalar, exact, symbol
 from sweep.language.classes.catalogue import Sample
 from sweep.language.measures import Reading, named_measure
+from sweep.language.mentions import Mention
 from sweep.language.oracles.inputs import (
     Call,
     Input,
@@ -98,16 +98,20 @@ class SymbolicRun:
 
     def orthogonalities(self, last: int) -> list[Form]:
         """On average, a noise is orthogonal in each block to all that cannot depend on it."""
-        vectors, inputs = self.vectors(0, last), self.inputs(0, last)
-        states = len(vectors) - len(inputs)
-        found = []
+        vectors, blocks = self.vectors(0, last), indicators(self.system.blocks)
+        pairs = ((i, j) for i, others in self.uncorrelated(last) for j in others)
+        return [inner(vectors[i], vectors[j]) * block for i, j in pairs for block in blocks]
+
+    def uncorrelated(self, last: int) -> Iterator[tuple[int, list[int]]]:
+        """Each noise and all that cannot depend on it, by their places in the basis."""
+        inputs = self.inputs(0, last)
+        states = len(self.vectors(0, last)) - len(inputs)
         for i, (step, noise) in enumerate(inputs):
             if noise.is_random:
                 apart = noises.unaffected(self.system, noise)
                 others = (j for j, (k, each) in enumerate(inputs) if k < step or each.name in apart)
                 chosen = [*range(states), *(states + j for j in others if inputs[j][0] <= step)]
-                found += [inner(vectors[states + i], vectors[j]) for j in chosen]
-        return [each * block for each in found for block in indicators(self.system.blocks)]
+                yield states + i, chosen
 
     def measure(self, measure: Reading, step: int, point: Vector | None = None) -> Form:
         """In the names of that step. A named one is taken at `point`, or else at the iterate."""
@@ -121,7 +125,8 @@ class SymbolicRun:
 
         at: Vector = system.iterate.at(known) if point is None else point
         names = (*system.open_loop[0], *self.known[0])
-        calls = {call.function: call for call in further_calls(system, at, names)}
+        mention = Mention("iterate" if point is None else "x0")
+        calls = {call.function: call for call in further_calls(system, at, names, mention)}
         later = max(step, 1)  # at the start, the residual is that of the first step
         terms = named_measure(
             str(measure.name),
@@ -171,6 +176,12 @@ class SymbolicRun:
             w = kind.at_block_minimum(each.minimised, OPTIMUM.y, w)[1].mapped(self._let)
         return sample_of(kind, known[each.point], w, value_name(each, step))._replace(echo=echo)
 
+    def first_asked(self, place: Place) -> Place:
+        """Where the sample at this place was taken."""
+        if place is None or not isinstance(place[1], Call):
+            return place
+        return self._repeats.get((place[0], place[1].gradient), place)
+
     def has_sample(self, function: str, point: Vector, last: int) -> bool:
         return bool(self._places(Call("", "", function, point, None), point, last))
 
@@ -181,17 +192,6 @@ class SymbolicRun:
         own = {call.name: (call, 0) for call in self.system.calls}
         listed = (own | dict(self.method.values)).items()
         return {name: self.value(call, step - ago) for name, (call, ago) in listed if ago <= step}
-
-    def in_names(self) -> Self:
-        """For a reader: every vector is only its name, and every coefficient is spelt out."""
-        named = copy(self)
-        sizes = {noise.name: noise.variance ** exact(0.5) for noise in self.method.system.noises}
-        named._let = exact
-        named.known = [
-            {name: basis_vector(stamp(name, k)) * sizes.get(name, 1) for name in known}
-            for k, known in enumerate(self.known)
-        ]
-        return named
 
     def _answer(self, each: Input, given: Vector) -> Any:
         return self._taken(each, given, len(self.known))
@@ -244,11 +244,13 @@ class SymbolicRun:
         return all(map(self._is_zero, reversed(list(vector.coefficients.values()))))
 
 
-def further_calls(system: System, point: Vector, taken: Iterable[str]) -> list[Call]:
+def further_calls(
+    system: System, point: Vector, taken: Iterable[str], mention: Mention
+) -> list[Call]:
     """Of each function at a point, numbered after the names that are taken."""
     most = max(int(number) for name in taken for number in re.findall(r"\d+", name))
     numbered = enumerate(system.classes, most + 1)
-    return [Call(f"y{i}", f"u{i}", function, point, None) for i, function in numbered]
+    return [Call(f"y{i}", f"u{i}", f, point, None, mention=mention) for i, f in numbered]
 
 
 def idle_noises(system: System) -> Sequence[Input]:

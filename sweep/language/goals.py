@@ -126,6 +126,11 @@ def goal_of(
     )
 
 
+def goal_at_rest(method: Definition) -> Goal:
+    """For a linear rate, whatever the method says of its bounds."""
+    return goal_of(method, "distance", "distance", start={})
+
+
 def refuse_restless(system: System, calls: Iterable[Input], rest: Mapping[str, Vector]) -> None:
     """Of the calls of a measure. In deviations, each must rest where the method's own do."""
     for call in calls_in(calls):
@@ -179,6 +184,7 @@ def _through_maps(trace: Trace, system: System, reading: Reading) -> Reading:
     if not (system.relations and reading.name in OF_SAMPLES):
         return reading
     with trace.apart(system.inputs) as inputs:
+        trace.record.begin("measure")
         form = map_problems.objective_measure(trace.record, system, reading.name)
     return Reading(reading.name, tuple(inputs), tidied(form))
 
@@ -196,6 +202,7 @@ def _start(
     """
     point = basis_vector(x0)
     with trace.apart(()) as inputs:
+        trace.record.begin("start")
         resting = {k: map_problems.as_if_at(trace.record, v, point) for k, v in at_rest.items()}
         states = dict(resting)
         scope = trace.scope(resting | ({} if names.find("x0", resting) else {"x0": point}))

@@ -2,13 +2,14 @@
 
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any, NamedTuple
 
 from sweep.errors import InputError
 from sweep.language.algebra.expressions import Form, square
 from sweep.language.classes.catalogue import Class
+from sweep.language.mentions import Mention
 from sweep.language.oracles.inputs import Input
 
 _WORDS = {
@@ -31,6 +32,7 @@ class Reading:
     text: str = ""  # of an expression
     temporaries: tuple[str, ...] = ()  # those of a step that its text reads
     is_after_step: bool = False  # its form gives its value after that step, and not before
+    asked: Mapping[str, Mention] = field(default_factory=dict)  # its calls, and those of the step
 
 
 class Terms(NamedTuple):

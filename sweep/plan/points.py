@@ -18,7 +18,7 @@ from sweep.language.classes.constants import CONSTANTS
 from sweep.language.methods.algorithm import Algorithm
 from sweep.language.methods.catalogue import METHODS
 from sweep.language.methods.periods import list_in
-from sweep.language.methods.tables import method_from
+from sweep.language.methods.tables import as_stored, method_from
 from sweep.language.syntax.formulas import STEP
 from sweep.plan.claims import note_readings
 from sweep.plan.config import Config, history_given
@@ -36,10 +36,19 @@ def points_given(
     values: Mapping[str, object],
     analyses: Sequence[Analysis[Any]],
     tuning: str | None = None,
+    *,
+    as_text: bool = False,
     **options: Any,
 ) -> list[Point[Any]]:
-    """One for each of these analyses that applies. `options` are those of `ask`."""
+    """One for each of these analyses that applies. `options` are those of `ask`.
+
+    `as_text` reads a method in Python through the text that a file would have of it.
+    """
     asked, values = ask(algorithm, values, analyses, **options)
+    if as_text and asked.method.source is None:
+        has_lists = asked.settings.get("schedule") or asked.method.schedule
+        whole = bool(has_lists or not asked.analysis.is_rate)
+        asked = replace(asked, method=as_stored(asked.method, whole=whole))
     request, grid = read_point(asked, values, tuning)
     points = [point_at(each, grid) for each in those_that_apply(request, analyses)]
     note_readings(points[0].request, grid)

@@ -76,9 +76,13 @@ def quadratic_attains(low: Polynomial, high: Polynomial, share: float, rate: flo
 
 
 def certifies(
-    low: Polynomial, high: Polynomial, rate: float, terms: Sequence[tuple[float, float]]
+    low: Polynomial,
+    high: Polynomial,
+    rate: float,
+    terms: Sequence[tuple[float, float]],
+    margin: float = 0,
 ) -> bool:
-    """Whether the multiplier with these (lag, weight) proves the rate."""
+    """Whether the multiplier with these (lag, weight) proves the rate, by `margin` times |p_m|²."""
     if not (0 < rate < 1 and terms and terms[0][0] == 0 and low[-1] * high[-1] > 0):
         return False
     if not all(weight >= 0 and lag % 1 == 0 and abs(lag) <= LONGEST_LAG for lag, weight in terms):
@@ -86,7 +90,7 @@ def certifies(
     if not _are_finite(terms):
         return False
     lags = [int(lag) for lag, _ in terms[1:]]
-    constant, *weights = whole(weight for _, weight in terms)
+    room, constant, *weights = whole([margin, *(weight for _, weight in terms)])
     for sign in (1, -1):
         powers = (_power_above(rate, sign * lag) for lag in lags)
         if sum(w * power for w, power in zip(weights, powers, strict=True)) > constant * ONE:
@@ -95,7 +99,7 @@ def certifies(
     low_here, high_here = on_circle(low, rate), on_circle(high, rate)
     for i, a in enumerate(low_here):
         for j, b in enumerate(high_here):
-            cosines[abs(j - i)] += a * b * constant
+            cosines[abs(j - i)] += a * (b * constant - low_here[j] * room)
             for lag, weight in zip(lags, weights, strict=True):
                 cosines[abs(j - i + lag)] -= a * b * weight
     return roots_are_inside(low, rate) and is_positive(cosines)

@@ -123,24 +123,30 @@ class ExactProgram:
         """The least double that `certificate` proves to be a bound, if it proves any."""
         facts, program = certificate.facts.tolist(), self.program
         is_listed = len(set(facts)) == len(facts) and all(0 <= i < program.facts for i in facts)
-        if not (self._holds and is_listed and np.isfinite(certificate.weights).all()):
+        if not (is_listed and np.isfinite(certificate.weights).all()):
             return None
         try:
-            weights = self._balanced(
-                dict(zip(facts, map(Fraction, certificate.weights), strict=True))
-            )
-            if weights is None or any(
-                w < 0 and not program.is_equality[i] for i, w in weights.items()
-            ):
+            weights = self.proof(dict(zip(facts, map(Fraction, certificate.weights), strict=True)))
+            if weights is None:
                 return None
-            total = sum(w * self.table[program.constants[i]] for i, w in weights.items())
-            bound = float(total) if float(total) >= total else nextafter(float(total), inf)
+            total = self.total(weights)
+            return float(total) if float(total) >= total else nextafter(float(total), inf)
         except OverflowError:
             return None
-        cancels = all(
+
+    def proof(self, given: Weights) -> Weights | None:
+        """The weights near these that meet the equations exactly, if they prove their `total`."""
+        weights, is_equality = self._balanced(given), self.program.is_equality
+        if weights is None or any(w < 0 and not is_equality[i] for i, w in weights.items()):
+            return None
+        cancels = self._holds and all(
             c + sum(a * weights[i] for i, a in e.items()) == 0 for e, c in self._cancelling(weights)
         )
-        return bound if cancels and is_semidefinite(self._remainder(weights)) else None
+        return weights if cancels and is_semidefinite(self._remainder(weights)) else None
+
+    def total(self, weights: Weights) -> Fraction:
+        constants = self.program.constants
+        return sum((w * self.table[constants[i]] for i, w in weights.items()), Fraction(0))
 
     def _cancelling(self, weights: Weights) -> list[Equation]:
         rows: dict[int, dict[Hashable, Fraction]] = {k: {} for k in self.gains}

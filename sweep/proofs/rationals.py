@@ -7,6 +7,7 @@ so no greatest common divisor is ever taken, and numpy can run many cells togeth
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_HALF_EVEN, Context
 from fractions import Fraction
 from functools import reduce
 from math import isqrt, lcm, prod
@@ -63,6 +64,17 @@ def _run(circuit: Circuit, inputs: Sequence[Ratio]) -> tuple[dict[int, "_Number"
 
 def _each(function: Any, *arguments: Integers) -> Integers:
     return np.frompyfunc(function, len(arguments), 1)(*arguments)
+
+
+def significant(value: float | Fraction, digits: int, *, up: bool = False) -> Fraction:
+    """A decimal with so many digits."""
+    top, bottom = value.as_integer_ratio()
+    return Fraction(Context(digits, ROUND_CEILING if up else ROUND_HALF_EVEN).divide(top, bottom))
+
+
+def root_above(value: Fraction) -> Fraction:
+    """As the operation ROOT gives it."""
+    return Fraction(_root(*value.as_integer_ratio()), 1 << ROOT_BITS)
 
 
 def _root(top: int, bottom: int) -> int:

@@ -100,7 +100,7 @@ class _TextWriter:
 
     def part(self, part: Any) -> str:
         if isinstance(part, str):
-            return self.notation.signs(part)
+            return self.notation.signs(part).replace("^(k)", "^k")
         if isinstance(part, Code):
             return self.notation.code(part.text)
         if isinstance(part, Words):
@@ -211,8 +211,8 @@ def of_point(point: Point[Any], form: str | None) -> str | None:
     request, paragraphs = point.request, []
     if (period := request.method.period) > 1:
         text = (
-            f"Here one step is a period of {period} steps of the method. So the rate of one of its "
-            f"own steps is that of the theorem to the power 1/{period}."
+            f"Here a step $k$ is a period of {period} steps of the method. The rate $ρ$ is that "
+            "of one of its own steps, and the proof counts those."
         )
         paragraphs.append(Paragraph(text))
     if request.analysis.is_rate:

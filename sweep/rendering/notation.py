@@ -16,7 +16,7 @@ sigma tau upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi
 _GREEK = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK_NAMES.split(), strict=True))
 # A letter that our own formulas may use, with its index.
 _OWN_SYMBOL = re.compile(
-    r"((?<![A-Za-z])[ABCDIJNPQSVZacksuyzξρλμν](?![A-Za-z])[\dᵢ]*(?:\[k.*?\])?)"
+    r"((?<![A-Za-z])[ABCDIJNPQSVZacksuyzξρλμν](?![A-Za-z])[\dᵢ]*(?:\[[k\d].*?\])?)"
 )
 _NAME = re.compile(r"(?P<head>.+?)(?:_(?P<tail>\w+)|(?P<number>[\dᵢ]+))?(?:\[(?P<step>.*)\])?")
 _AT_MINIMISER = re.compile(r"(∇?)(\w+)\(x\*\)")
@@ -94,10 +94,9 @@ class Notation(Style):
 
     def _symbol(self, name: str, hat: bool) -> str:
         name, bracket, step = name.partition("[")
-        step = step.replace("k", self._own("k")) if step else ""
-        return (
-            name[0] + ("\N{COMBINING CIRCUMFLEX ACCENT}" if hat else "") + name[1:] + bracket + step
-        )
+        index = bracket + step.replace("k", self._own("k")) if step else ""
+        index = f"_{step[:-1]}" if step[:-1].isdigit() else index
+        return name[0] + ("\N{COMBINING CIRCUMFLEX ACCENT}" if hat else "") + name[1:] + index
 
 
 class LatexNotation(Notation):

@@ -1,7 +1,8 @@
 """Methods, and rates and bounds at a point, as text for people."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any
 
 from sweep.analyses.descriptions import BOUND, RATE_WITHOUT_NOISE
 from sweep.lazy import lazy_module
@@ -9,12 +10,13 @@ from sweep.rendering.tables import (
     NOISE_MODEL,
     assumed,
     floor_text,
+    on_saved_proof,
     point_text,
     rate_text,
     table,
     value_text,
 )
-from sweep.results.points import Bound, Method, Rate
+from sweep.results.points import Bound, Method, Rate, Result, rank_of
 
 if TYPE_CHECKING:  # it needs numpy, and `sweep --help` does not
     from sweep.analyses import registry
@@ -57,18 +59,42 @@ def _true_rate(rate: Rate) -> list[str]:
     return [f"{attained} on {where} of the class{width}. `sweep worst-case` shows it."]
 
 
+def _proved(result: Result | Bound, name: str) -> Any:
+    """A result that was rounded for a proof file is its decimal, and not the double beside that."""
+    value, parts = getattr(result, name), result.certificate or {}
+    return Decimal(repr(value)) if parts.keys() & {"inequalities", "margin"} else value
+
+
+def _constant(rate: Rate) -> list[str]:
+    best = min(rate.results, key=rank_of)
+    if best.constant is None:
+        return []
+    mean = " That is in mean square." if rate.in_mean_square else ""
+    lines = [
+        f"By {best.analysis}, from rest and {best.constant_means}, with "
+        f"ρ = {rate_text(_proved(best, 'rho'))} and c = {best.constant:.12g}.{mean}"
+    ]
+    if best.steps is not None:
+        lines.append(f"So {best.steps:,} steps are proved to reach the accuracy {rate.accuracy:g}.")
+    return lines
+
+
 def describe_rate(rate: Rate) -> str:
     rows = [("analysis", "status", "rho", "rho_lower", "rho_quadratic")]
     for result in rate.results:
         lower, quadratic = (floor_text(r) for r in (result.rho_lower, result.rho_quadratic))
-        rows.append((result.analysis, result.status, rate_text(result.rho), lower, quadratic))
+        rows.append(
+            (result.analysis, result.status, rate_text(_proved(result, "rho")), lower, quadratic)
+        )
     lists = [f"  {name} = {', '.join(each)}, repeated" for name, each in rate.schedule.items()]
     lines = [f"{rate.algorithm} at {point_text(rate.parameters)}", *lists, table(rows)]
     lines += [status_meaning(rate.analysis, rate.status) if rate.rho is None else rate.meaning]
+    lines += _constant(rate)
     lines += _true_rate(rate)
     lines += [NOISE_MODEL] if rate.in_mean_square else []
     lines += assumed(rate.assumptions)
     lines += [f"{name} does not apply: {why}" for name, why in rate.not_applicable.items()]
+    lines += on_saved_proof(rate.saved_proof)
     return with_explanations(lines, {each.analysis: each.explanation for each in rate.results})
 
 
@@ -84,12 +110,14 @@ def with_explanations(lines: Sequence[str], explanations: Mapping[str, str | Non
 def describe_bound(result: Bound) -> str:
     columns = (*BOUND.columns, *([RATE_WITHOUT_NOISE] if result.rho is not None else []))
     values = {column: getattr(result, column.name) for column in columns}
+    values[columns[0]] = _proved(result, "bound")
     texts = ("-" if v is None else value_text(column, v) for column, v in values.items())
     header = "analysis", "status", *(column.name for column in columns)
     rows = [header, (result.analysis, result.status, *texts)]
     lines = [f"{result.algorithm} at {point_text(result.parameters)}".removesuffix(" at ")]
     lines += [f"  {name} = {_steps_text(steps)}" for name, steps in result.schedule.items()]
     lines += [table(rows), result.meaning, *assumed(result.assumptions)]
+    lines += on_saved_proof(result.saved_proof)
     return with_explanations(lines, {result.analysis: result.explanation})
 
 

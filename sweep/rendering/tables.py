@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from math import ceil, isfinite, log10
+from pathlib import Path
 from typing import Any
 
 from sweep.analyses.descriptions import Column
@@ -20,7 +21,7 @@ NOISE_MODEL = (
 )
 
 
-def rate_text(rho: float | None, rounding: str = ROUND_CEILING) -> str:
+def rate_text(rho: float | Decimal | None, rounding: str = ROUND_CEILING) -> str:
     """A rate to seven places, and more near 1. Rounded up, it is still proved."""
     if rho is None or not isfinite(rho):
         return "-"
@@ -35,7 +36,7 @@ def floor_text(rho: float) -> str:
     return rate_text(rho if 1 - 1e-12 < rho < 1 else rho * (1 + 1e-15), ROUND_FLOOR)
 
 
-def value_text(column: Column, value: float) -> str:
+def value_text(column: Column, value: Any) -> str:
     """Rounded in the direction in which it stays true."""
     up = column.rounding == "up"
     if column.is_rate:
@@ -87,3 +88,11 @@ def table(rows: Rows, indent: str = "") -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ("  ".join(map(str.ljust, row, widths)) for row in rows)
     return "\n".join((indent + line).rstrip() for line in lines)
+
+
+def on_saved_proof(folder: Path | None) -> list[str]:
+    if folder is None:
+        return []
+    return [
+        f"The proof is saved in {folder}. Check it there with `python -I -S check.py proof.json`."
+    ]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -75,6 +76,13 @@ class Result(Displayed):
         Under "two_sided": a rate that the method is proved to attain, on some function.
     witness : dict or None
         The parts of the proof of `rho_attained`.
+    constant : float or None
+        With `explain`, `save_proof`, `digits` or `accuracy`: a proved c such that, from rest, the
+        distance after k steps is at most c·rho^k times that of the start.
+    constant_means : str or None
+        That, in words which fit the method and its measure.
+    steps : int or None
+        With `accuracy`: how many steps are proved to reach it.
 
     Examples
     --------
@@ -93,6 +101,15 @@ class Result(Displayed):
     explanation: str | None = field(default=None, repr=False)  # if it was asked for
     rho_attained: float | None = None
     witness: Mapping[str, Any] | None = field(default=None, repr=False)
+    constant: float | None = None
+    constant_means: str | None = field(default=None, repr=False)
+    steps: int | None = None
+
+
+def rank_of(result: Result) -> tuple[float, float, bool]:
+    """The sharpest is least."""
+    steps = inf if result.steps is None else result.steps
+    return steps, 1 if result.rho is None else result.rho, result.rho_attained is None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,6 +138,10 @@ class Rate(Displayed):
         What is proved, part by part, as a store's attribute `claim` has it.
     assumptions : tuple of str
         All that the proof assumes and you did not write, in sentences.
+    accuracy : float or None
+        The relative error that `steps` reach, if one was asked for.
+    saved_proof : pathlib.Path or None
+        The folder into which a proof was saved.
 
     Examples
     --------
@@ -138,13 +159,20 @@ class Rate(Displayed):
     meaning: str = field(default="", repr=False)
     claim: Mapping[str, Any] = field(default_factory=dict, repr=False)
     assumptions: tuple[str, ...] = field(default=(), repr=False)
+    accuracy: float | None = None
+    saved_proof: Path | None = None
 
     @property
     def _best(self) -> Result:
-        def rank(result: Result) -> tuple[float, bool]:
-            return 1 if result.rho is None else result.rho, result.rho_attained is None
+        return min(self.results, key=rank_of)
 
-        return min(self.results, key=rank)
+    @property
+    def constant(self) -> float | None:
+        return self._best.constant
+
+    @property
+    def steps(self) -> int | None:
+        return self._best.steps
 
     @property
     def analysis(self) -> str:
@@ -257,6 +285,8 @@ class Bound(Displayed):
         The weights of the proof.
     explanation : str or None
         The proof written out, if that was asked for.
+    saved_proof : pathlib.Path or None
+        The folder into which the proof was saved.
 
     Examples
     --------
@@ -282,3 +312,4 @@ class Bound(Displayed):
     assumptions: tuple[str, ...] = field(default=(), repr=False)
     certificate: Mapping[str, Any] | None = field(repr=False)
     explanation: str | None = field(default=None, repr=False)
+    saved_proof: Path | None = None

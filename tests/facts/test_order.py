@@ -9,7 +9,6 @@ import pytest
 from pytest import approx
 
 from support import ROOT
-from sweep.analyses.horizon.explanation import remainder
 from sweep.plan.planner import make_plan
 from sweep.plan.text import read_toml
 from sweep.proofs.family import Points
@@ -104,6 +103,21 @@ CHECKSUMS = {
 
 def by_position(values):
     return float(np.ravel(values) @ np.cos(np.arange(np.size(values))))
+
+
+def remainder(instance, certificate):
+    """The matrix that these weights leave."""
+    program, table = instance.program, instance.table
+    vectors = np.zeros((len(program.vectors.start) - 1, program.order))
+    vectors[program.basis] = np.eye(program.order)
+    for i, vector in enumerate(vectors):
+        for coefficient, earlier, _ in program.vectors.terms(i):
+            vector += table[coefficient] * vectors[earlier]
+    used, S = vectors[program.used], np.zeros((program.order, program.order))
+    for fact, weight in zip(*certificate, strict=True):
+        for coefficient, left, right in program.products.terms(fact):
+            S -= weight * table[coefficient] * np.outer(used[left], used[right])
+    return (S + S.T) / 2
 
 
 def checksum(config):

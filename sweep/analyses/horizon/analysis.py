@@ -10,12 +10,11 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from sweep.analyses.bound import BoundAnalysis
+from sweep.analyses.derivations.records import Derivation
 from sweep.analyses.descriptions import BOUND, CERTIFIED, UNBOUNDED, UNRESOLVED, Description, Part
-from sweep.analyses.horizon import explanation
 from sweep.analyses.horizon.cells import Cells, largest_program
 from sweep.analyses.horizon.step_table import StepTable
 from sweep.analyses.horizon.unrolling import Unrolled
-from sweep.analyses.paragraphs import Paragraph
 from sweep.analyses.protocol import Point, Request, with_constants
 from sweep.analyses.quantity import Axes, Cost, Faults, Measurements
 from sweep.errors import InputError
@@ -28,10 +27,11 @@ from sweep.proofs.gram_program import Certificate, Instance, Mask
 from sweep.results.worst_cases import WorstCase
 
 if TYPE_CHECKING:  # workers have no use for sympy, nor the planner for the solver
-    from sweep.analyses.horizon import statement, worst_case
+    from sweep.analyses.horizon import derivation, statement, worst_case
     from sweep.solvers.gram import cells as gram
 else:
     worst_case = lazy_module("sweep.analyses.horizon.worst_case")
+    derivation = lazy_module("sweep.analyses.horizon.derivation")
     statement = lazy_module("sweep.analyses.horizon.statement")
     gram = lazy_module("sweep.solvers.gram.cells")
 
@@ -208,10 +208,14 @@ class Horizon(BoundAnalysis[HorizonBound]):
         steps = point.quantity.scheduled(point.axes, int(point.values["N"]))
         return {name: tuple(values[:, 0].tolist()) for name, values in steps.items()}
 
-    def argument(self, point: Point[HorizonBound]) -> list[Paragraph]:
-        certificate = certificate_at(point.measured, 0)
-        assert certificate
-        return explanation.paragraphs(*point.quantity.program_at(point.axes), certificate)
+    def derive(self, point: Point[HorizonBound]) -> Derivation | None:
+        if point.proved is None or not (certificate := certificate_at(point.measured, 0)):
+            return None
+        quantity = point.quantity
+        tables = (replace(quantity, step_table=each) for each in quantity.step_table.bases)
+        return derivation.derived(
+            point, (each.program_at(point.axes) for each in tables), certificate
+        )
 
     def limits(self, point: Point[HorizonBound], count: int) -> Floats:
         limits, request = np.full(count + 1, np.nan), point.request

@@ -7,6 +7,7 @@ from sweep.analyses.horizon.step_table import ITERATE, PREVIOUS, Linear, Oracle
 from sweep.language.algebra.expressions import Form, Vector, basis_value, basis_vector
 from sweep.language.goals import Goal
 from sweep.language.measures import Reading, named_measure
+from sweep.language.mentions import Mention
 from sweep.language.oracles.inputs import Call, calls_in
 from sweep.language.tracing.system import MINIMISER, System
 
@@ -18,6 +19,7 @@ class Written(NamedTuple):
     vectors: Mapping[str, Vector]
     form: Form
     is_after_step: bool = False
+    asked: tuple[tuple[str, Mention], ...] = ()
 
 
 def iterate(system: System) -> Written:
@@ -55,16 +57,16 @@ def _written(system: System, reading: Reading, point: Vector, tag: str) -> Writt
     if reading.form is None:
         return _named(system, str(reading.name), point, tag)
     calls = tuple(calls_in(reading.inputs))
-    return Written(calls, {}, reading.form, reading.is_after_step)
+    return Written(calls, {}, reading.form, reading.is_after_step, tuple(reading.asked.items()))
 
 
 def _named(system: System, name: str, point: Vector, tag: str) -> Written:
     calls: list[Call] = []
 
     def call(function: str) -> Call:
-        calls.append(
-            Call(f"{tag} by {function}", f"{tag} slope of {function}", function, point, None)
-        )
+        y, u = f"{tag} by {function}", f"{tag} slope of {function}"
+        mention = Mention("iterate" if ITERATE in point.coefficients else "x0")
+        calls.append(Call(y, u, function, point, None, mention=mention))
         return calls[-1]
 
     terms = named_measure(

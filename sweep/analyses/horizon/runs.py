@@ -19,6 +19,7 @@ from sweep.analyses.horizon.step_table import (
     Template,
 )
 from sweep.errors import InputError
+from sweep.language.mentions import NOWHERE, Mention
 from sweep.language.tracing.system import MINIMISER
 from sweep.proofs.gram_program import ONE
 
@@ -37,7 +38,7 @@ _MINIMISER = Row(-1, 0, 1)  # no basis has it: whatever depends on it is refused
 
 @dataclass(eq=False)
 class SampleRows:
-    label: str
+    name: str  # of its point
     step: int
     y: Row
     u: Row
@@ -46,6 +47,7 @@ class SampleRows:
     is_call: bool  # of the method itself
     is_member: bool  # of the function's domain, for certain
     echo: Row | None = None
+    mention: Mention = NOWHERE
 
 
 @dataclass
@@ -182,6 +184,8 @@ class IndexedRun:
         is_random = any(not oracle.function for oracle in reading.needs)
         time, where = step - (not is_random), f"after {step} step{'s' if step != 1 else ''}"
         lacking = [each for each in reading.needs if each.name not in scope.new]
+        asked = dict(reading.asked)
+        lacking = [each._replace(mention=asked.get(each.name, each.mention)) for each in lacking]
         self._consult(lacking, scope, time, where, is_call=False)
         scope.is_whole |= is_random
         scope = scope.copy()
@@ -230,7 +234,7 @@ class IndexedRun:
     def _image(self, oracle: Oracle, given: Row, scope: StepNames) -> SampleRows:
         ((name, linear),) = oracle.results
         w = scope.new[oracle.name] = self.vector(linear, scope)
-        sample = SampleRows(f"{name}[{scope.step}]", scope.step, given, w, w, -1, False, True)
+        sample = SampleRows(name, scope.step, given, w, w, -1, False, True)
         self.samples[oracle.function].append(sample)
         self._at.setdefault((oracle.function, given.fingerprint), sample)
         scope.samples[oracle.name] = sample
@@ -271,8 +275,8 @@ class IndexedRun:
         if same := self._at.get((name, y.fingerprint)):  # with another subgradient
             self._coincide(same.y, y)
         value = same.value if same else self.new_value() if function.value else -1
-        label = f"{oracle.results[0][0]}[{scope.step}]"
-        sample = SampleRows(label, scope.step, y, u, w, value, False, False)
+        sample = SampleRows(oracle.results[0][0], scope.step, y, u, w, value, False, False)
+        sample.mention = oracle.mention
         self.samples[name].append(sample)
         self._at.setdefault((name, y.fingerprint), sample)
         return sample

@@ -8,6 +8,7 @@ run refuses whatever the minimiser does not cancel from.
 """
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from sympy import cancel
 
@@ -28,6 +29,7 @@ from sweep.analyses.horizon.step_table import (
     Start,
     StepTable,
     Template,
+    Title,
 )
 from sweep.analyses.horizon.templates import UNIT, CoefficientTable, function_of
 from sweep.errors import InputError
@@ -38,6 +40,7 @@ from sweep.language.algebra.expressions import Constraint, Form, Vector, basis_v
 from sweep.language.algebra.relations import letter_of
 from sweep.language.algebra.scalars import Scalar, exact
 from sweep.language.goals import Goal
+from sweep.language.mentions import Mention
 from sweep.language.oracles.inputs import (
     Call,
     Disturbance,
@@ -139,7 +142,7 @@ class _Statement:
         states = self._states(each.at(self.absolute) for each in goal.start.updates)
         for name in goal.starting_sets:
             inside = Call(f"x0 in {name}", f"normal of {name}", name, goal.x0, None)
-            opening.append(self.oracle(inside, "member"))
+            opening.append(self.oracle(replace(inside, mention=Mention("x0")), "member"))
         free = disturbances_in(goal.start.inputs)
         shares = tuple((name, self.book.index(_share(goal.rest[name]))) for name in free)
         return Start(tuple(opening), states, shares)
@@ -147,19 +150,21 @@ class _Statement:
     def _constraint(self, constraint: Constraint) -> tuple[tuple[Template, ...], ...]:
         is_matrix = len(constraint.matrix) > 1
 
-        def entry(form: Form) -> Template:
-            is_equality, shown = constraint.equality or is_matrix, None if is_matrix else form
-            return self.book.template(self.form(form), "a constraint", is_equality, shown)
+        def entry(i: int, j: int) -> Template:
+            number, form = constraint.mention.number, self.form(constraint.matrix[i][j])
+            title = Title("condition", number=number, entry=(i, j) if is_matrix else None)
+            return self.book.template(form, title, constraint.equality or is_matrix)
 
-        return tuple(tuple(map(entry, row[: i + 1])) for i, row in enumerate(constraint.matrix))
+        rows = range(len(constraint.matrix))
+        return tuple(tuple(entry(i, j) for j in range(i + 1)) for i in rows)
 
     def _measures(self, step: Sequence[Oracle]) -> Measures:
         goal, condition, gap = self.goal, measures.initial(self.goal), measures.floor(self.system)
         return Measures(
-            self.reading(step, measures.iterate(self.system), ""),
-            self.reading(step, measures.measure(goal), "the measure, as the value that is bounded"),
-            self.reading(step, condition, "the initial condition") if condition else None,
-            self.reading(step, gap, "the function gap is not negative") if gap else None,
+            self.reading(step, measures.iterate(self.system), "iterate"),
+            self.reading(step, measures.measure(goal), "measure"),
+            self.reading(step, condition, "initial") if condition else None,
+            self.reading(step, gap, "gap") if gap else None,
             goal.aggregate,
         )
 
@@ -176,7 +181,7 @@ class _Statement:
                 "Move it to [axes]."
             )
         return functions | {
-            each.adjoint: each._replace(linearity=None, givens=(), adjoint="", legend="")
+            each.adjoint: each._replace(linearity=None, givens=(), adjoint="")
             for each in functions.values()
             if each.adjoint
         }
@@ -239,7 +244,9 @@ class _Statement:
         self.deviation[name] = basis_vector(name)
         self.absolute[name] = basis_vector(name) + self.goal.rest[name].at(self._origin)
         if isinstance(each, Disturbance):
-            return Oracle("disturbance", name, (), ((name, self.linear(new)),))
+            return Oracle(
+                "disturbance", name, (), ((name, self.linear(new)),), mention=each.mention
+            )
         of = each.vectors[0].at(self.absolute) if each.vectors else None
         size, unit = noises.size_of(each), f"{name} scaled"
         limit = noises.room_of(basis_vector(unit), of)
@@ -250,8 +257,9 @@ class _Statement:
             () if of is None else self.linear(of),
             ((unit, self.linear(new)), (name, self.linear(new * size))),
             guess=None if of is None else self.book.index(1),
-            limit=self.book.template(limit, f"the mean square of {name} is within its limit"),
+            limit=self.book.template(limit, Title("variance", number=each.mention.number)),
             unrelated=tuple(other.name for other in self.system.inputs if other.name in apart),
+            mention=each.mention,
         )
 
     def _call(self, call: Call, role: str | None) -> Oracle:
@@ -308,14 +316,15 @@ class _Statement:
             echo_of=self._echoed.get(gradient, ""),
             # A run looks samples up by their points, so it finds none for a prox.
             may_repeat=call.step is None and may_repeat(self.system, call, role is not None),
+            mention=call.mention,
         )
 
-    def reading(self, step: Sequence[Oracle], written: measures.Written, text: str) -> Measure:
+    def reading(self, step: Sequence[Oracle], written: measures.Written, rule: str) -> Measure:
         oracles = tuple(self.oracle(call, "reading") for call in written.calls)
         definitions = tuple(
             (name, self.linear(v.at(self.absolute))) for name, v in written.vectors.items()
         )
-        template = self.book.template(self.form(written.form), text)
+        template = self.book.template(self.form(written.form), Title(rule))
         uses = {name for term in template.products for name in term[1:]} | {
             n for _, n in template.values
         }
@@ -340,6 +349,7 @@ class _Statement:
             template,
             frozenset(uses - {n for n, _ in definitions}),
             written.is_after_step,
+            written.asked,
         )
 
 

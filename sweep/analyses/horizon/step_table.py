@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import Literal, NamedTuple, TypeAlias
 
 from sweep.language.classes.linearity import Linearity
+from sweep.language.mentions import NOWHERE, Mention
 from sweep.proofs.circuits import Circuit
 
 Linear: TypeAlias = tuple[tuple[int, str], ...]
@@ -23,6 +24,16 @@ SLOTS = (("y[i]", "w[i]", "φ[i]", "v[i]"), ("y[j]", "w[j]", "φ[j]", "v[j]"))
 _PER_LINEAR_CALL = 2  # its row of a matrix, and as much again for facts that every proof needs
 
 
+class Title(NamedTuple):
+    """What a fact is, for a proof that names it."""
+
+    rule: str  # of a class, or else "measure", "initial", "gap", "condition", "variance" or "mean"
+    function: str = ""  # whose class it is
+    slots: str = ""  # its samples in order, each as i, j or *
+    number: int = 0  # of a condition or a draw
+    entry: tuple[int, int] | None = None  # of a condition that is a matrix
+
+
 class Template(NamedTuple):
     """A sum of inner products, values and a constant, which is never negative or else is zero."""
 
@@ -30,8 +41,7 @@ class Template(NamedTuple):
     values: tuple[tuple[int, str], ...]
     constant: int
     is_equality: bool
-    title: str
-    formula: str = ""  # for people, where it has no private names
+    title: Title
 
 
 class Oracle(NamedTuple):
@@ -55,6 +65,7 @@ class Oracle(NamedTuple):
     unrelated: tuple[str, ...] = ()  # the oracles of its step that a noise is uncorrelated with
     echo_of: str = ""  # the oracle whose value it maps back, as in `language.classes.linearity`
     may_repeat: bool = False  # an earlier sample at its argument serves, as in `facts.repeats`
+    mention: Mention = NOWHERE
 
 
 class FunctionFacts(NamedTuple):
@@ -71,7 +82,6 @@ class FunctionFacts(NamedTuple):
     shift: int
     gain: int
     is_single_valued: bool
-    legend: str  # how w and φ stand for its gradients and values
     linearity: Linearity[Template] | None = None
     adjoint: str = ""  # the function, with no facts of its own, that has its adjoint's samples
 
@@ -86,6 +96,7 @@ class Measure(NamedTuple):
     template: Template
     uses: frozenset[str]  # every name in these
     is_after_step: bool = False  # so that after k steps it is in the names of step k − 1
+    asked: tuple[tuple[str, Mention], ...] = ()  # the calls that its text makes, by name
 
 
 class Coefficients(NamedTuple):

@@ -1,18 +1,18 @@
 """Forms as templates, whose coefficients are numbered, and a class's inequalities as such."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
-from sweep.analyses.horizon.step_table import SLOTS, Coefficients, FunctionFacts, Template
+from sweep.analyses.horizon.step_table import SLOTS, Coefficients, FunctionFacts, Template, Title
 from sweep.analyses.workbook import Workbook
-from sweep.facts.class_facts import OPTIMUM, class_facts, gain_of, gradient_of, height_of, sample_of
+from sweep.facts.class_facts import OPTIMUM, class_facts, gain_of, height_of
 from sweep.language.algebra.blocks import by_block, indicators
 from sweep.language.algebra.expressions import Form, Vector, basis_value, basis_vector
 from sweep.language.algebra.relations import letter_of
 from sweep.language.algebra.scalars import Scalar, exact
-from sweep.language.classes.catalogue import Inequality, Sample
+from sweep.language.classes.catalogue import Rule, Sample
 from sweep.language.classes.linearity import Linearity
+from sweep.language.mentions import Mention
 from sweep.language.tracing.fixed_points import generic_number
 from sweep.language.tracing.system import System
 
@@ -32,9 +32,7 @@ class CoefficientTable:
             self._by_block[len(self._indices)] = parts
         return self._indices.setdefault(value, len(self._indices))
 
-    def template(
-        self, form: Form, title: str, is_equality: bool = False, shown: Form | None = None
-    ) -> Template:
+    def template(self, form: Form, title: Title, is_equality: bool = False) -> Template:
         terms: list[Any] = [(self.index(c), *key) for key, c in form.coefficients.items() if key]
         return Template(
             tuple((term[0], term[1], term[2]) for term in terms if len(term) == 3),
@@ -42,7 +40,6 @@ class CoefficientTable:
             self.index(form.coefficients.get((), 0)),
             is_equality,
             title,
-            "" if shown is None else f"{shown} {'=' if is_equality else '≥'} 0",
         )
 
     def varies(self, value: Scalar) -> bool:
@@ -72,6 +69,8 @@ class CoefficientTable:
 def _indices_in(part: object) -> Iterator[int]:
     if type(part) is int:
         yield part
+    elif isinstance(part, Title | Mention):
+        return
     elif isinstance(part, Linearity):
         yield from _indices_in([part.symmetry, part.limits, part.with_echoes])
     elif isinstance(part, tuple | list | Mapping):
@@ -91,50 +90,41 @@ def function_of(
 ) -> FunctionFacts:
     """`gradient` is that at the minimiser, or None if nothing depends on it."""
 
-    def stated(forms: Iterable[Form], is_equality: bool = False) -> tuple[Template, ...]:
+    def stated(
+        rules: Iterable[Rule], slots: str, is_equality: bool = False
+    ) -> tuple[Template, ...]:
+        samples = [{"i": _I, "j": _J, "*": OPTIMUM}[slot] for slot in slots]
         return tuple(
-            book.template(form, f"the class of {name}", is_equality, form) for form in forms
+            book.template(rule(*samples), _title(rule, name, slots), is_equality) for rule in rules
         )
 
     kind, known = system.classes[name], class_facts(system, name, gradient)
-    singles = [each(_I, OPTIMUM) for each in known.with_optimum]
-    singles += [each(OPTIMUM, _I) for each in known.with_optimum if known.is_ordered]
-    singles += [each(_I) for each in (*known.limits, *known.at_minimum)]
-    zeros = stated((each(_I) for each in known.zeros), is_equality=True)
-    y, w = basis_vector("y"), basis_vector("w")
-    legend = f"u = {gradient_of(kind, y, w, UNIT)}"
-    if kind.has_values:
-        legend += f",  {name} = {height_of(kind, sample_of(kind, y, w, 'φ'), UNIT)}"
+    singles = stated(known.with_optimum, "i*")
+    singles += stated(known.with_optimum if known.is_ordered else (), "*i")
     has_own_value = kind.has_values and not kind.linearity
     tilt = OPTIMUM.w if gradient is None else gradient
     return FunctionFacts(
-        pairs=stated(each(_I, _J) for each in known.pairs),
+        pairs=stated(known.pairs, "ij"),
         is_ordered=known.is_ordered,
-        spans=stated(each(_I, _J) for each in known.spans),
-        singles=stated(singles),
-        members=stated(each(_I, OPTIMUM) for each in known.spans) + zeros,
-        givens=stated(known.givens),
-        value=book.template(height_of(kind, _I, UNIT), "") if has_own_value else None,
+        spans=stated(known.spans, "ij"),
+        singles=singles + stated((*known.limits, *known.at_minimum), "i"),
+        members=stated(known.spans, "i*") + stated(known.zeros, "i", is_equality=True),
+        givens=stated(known.givens, "*"),
+        value=book.template(height_of(kind, _I, UNIT), Title("value")) if has_own_value else None,
         gradient=tuple((book.index(c), g) for g, c in tilt.coefficients.items()),
         shift=book.index(kind.shift),
         gain=book.index(gain_of(kind, UNIT)),
         is_single_valued=kind.is_single_valued,
-        legend=legend,
         linearity=_linearity(book, name, kind.linearity) if kind.linearity else None,
         adjoint=letter_of(name, True) if kind.linearity and kind.linearity.joins_spaces else "",
     )
 
 
-def _linearity(
-    book: CoefficientTable, name: str, facts: Linearity[Inequality]
-) -> Linearity[Template]:
-    def entry(inequality: Inequality) -> Template:
-        title = f"the class of {name}: a matrix is that of the inner products of some vectors s"
-        if inequality is facts.with_echoes:
-            title += ", and v is w mapped back"
-        template = book.template(form := inequality(_I, _J), title, True)
-        return template._replace(formula=f"{form} − ⟨s[i], s[j]⟩ = 0")
+def _title(rule: Rule, function: str, slots: str) -> Title:
+    if slots == "i*" and rule.beside_optimum:
+        return Title(rule.beside_optimum.name, function, "i")
+    return Title(rule.name, function, slots)
 
-    zero = facts.symmetry(_I, _J)
-    symmetry = book.template(zero, f"the class of {name}", True, zero)
-    return replace(facts.mapped(entry), symmetry=symmetry)
+
+def _linearity(book: CoefficientTable, name: str, facts: Linearity[Rule]) -> Linearity[Template]:
+    return facts.mapped(lambda rule: book.template(rule(_I, _J), _title(rule, name, "ij"), True))

@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import combinations, combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 
 from sweep.analyses.horizon.runs import NOTHING, IndexedRun, Row, SampleRows, StepNames
-from sweep.analyses.horizon.step_table import SLOTS, FunctionFacts, Template
+from sweep.analyses.horizon.step_table import SLOTS, FunctionFacts, Template, Title
 from sweep.language.classes.linearity import Linearity, Role
 from sweep.proofs.gram_program import MINUS_ONE, ONE, ZERO, GramProgram, Indices, Sums
 
@@ -57,7 +58,14 @@ def in_blocks(program: GramProgram, run: IndexedRun) -> GramProgram:
     )
 
 
-_NO_TERMS = Template((), (), ZERO, True, "")
+class Applied(NamedTuple):
+    """Which fact of a program this is."""
+
+    title: Title
+    step: int
+    samples: tuple[SampleRows, ...] = ()  # in the slots i and j
+    rows: tuple[SampleRows, ...] = ()  # of the matrix in which it is an entry
+    against: tuple[int, int] = (0, 0)  # the vector to which a noise is orthogonal, and the block
 
 
 class Unrolled:
@@ -65,7 +73,7 @@ class Unrolled:
 
     def __init__(self, run: IndexedRun) -> None:
         self.run, step_table = run, run.step_table
-        self.labels: list[tuple[Template, str]] = []
+        self.labels: list[Applied] = []
         self._products: list[list[tuple[int, int, int]]] = []
         self._values: list[list[tuple[int, int]]] = []
         self._flags: list[tuple[int, bool, bool]] = []
@@ -99,18 +107,17 @@ class Unrolled:
 
     def _state(self, template: Template, scope: StepNames) -> None:
         values = {name: sample.value for name, sample in scope.samples.items()}
-        self._add(template, scope.step, scope.vectors, values, f"k = {scope.step}")
+        self._add(template, scope.vectors, values, Applied(template.title, scope.step))
 
     def _add(
         self,
         template: Template,
-        step: int,
         vectors: Mapping[str, Row],
         values: Mapping[str, int],
-        place: str,
+        label: Applied,
         is_likely: bool = True,
     ) -> None:
-        index = self.run.index
+        index, step = self.run.index, label.step
         products = ((c, vectors[a].number, vectors[b].number) for c, a, b in template.products)
         self._products.append([(index(c, step), a, b) for c, a, b in products if min(a, b) >= 0])
         terms: dict[int, list[int]] = {}
@@ -122,18 +129,15 @@ class Unrolled:
         )
         self._values.append([(c, value) for value, listed in kept for c in listed])
         self._flags.append((index(template.constant, step), template.is_equality, is_likely))
-        self.labels.append((template, place))
+        self.labels.append(label)
 
     def _about(self, templates: Iterable[Template], is_likely: bool, *samples: SampleRows) -> None:
         vectors, values = dict(self.run.fixed), {}
         for (y, w, phi, echo), sample in zip(SLOTS, samples, strict=False):
             vectors[echo] = sample.echo or NOTHING
             vectors[y], vectors[w], values[phi] = sample.y, sample.w, sample.value
-        place = ", ".join(
-            f"{slot} = {each.label}" for slot, each in zip("ij", samples, strict=False)
-        )
         for template in templates:
-            self._add(template, 0, vectors, values, place, is_likely)
+            self._add(template, vectors, values, Applied(template.title, 0, samples), is_likely)
 
     def _interpolate(self, function: FunctionFacts, samples: list[SampleRows]) -> None:
         for sample in samples:
@@ -158,8 +162,10 @@ class Unrolled:
             self._about([facts.symmetry], True, samples[i], samples[j])
         for entry, rows in facts.matrices(roles):
             factors = {i: self.run.basis_vector().number for i in rows}
+            listed = tuple(samples[i] for i in rows)
             for i, j in combinations_with_replacement(rows, 2):
                 self._about([entry], True, samples[i], samples[j])
+                self.labels[-1] = self.labels[-1]._replace(rows=listed)
                 self._products[-1].append((MINUS_ONE, factors[i], factors[j]))
 
     def _constrain(self, scope: StepNames) -> None:
@@ -175,21 +181,17 @@ class Unrolled:
         """On average, a noise is orthogonal to all that does not depend on it."""
         run = self.run
         past = [row for row, time in zip(run.basis, run.times, strict=True) if time < scope.step]
-        states = [(name, scope.vectors[name].number) for name, _ in run.step_table.updates]
+        states = [scope.vectors[name].number for name, _ in run.step_table.updates]
         for oracle in run.step_table.oracles:
             if oracle.limit is None:
                 continue
             self._state(oracle.limit, scope)
-            near = {row: name for name, row in states}
-            near |= {scope.new[name].number: name for name in oracle.unrelated}
+            near = dict.fromkeys([*states, *(scope.new[name].number for name in oracle.unrelated)])
+            zero = Template((), (), ZERO, True, oracle.limit.title._replace(rule="mean"))
             for row in dict.fromkeys(row for row in (*near, *past) if row >= 0):
-                text = f"{oracle.name} is uncorrelated with the past"
-                place = (
-                    f"k = {scope.step}, {near.get(row) or f'basis vector {run.basis.index(row)}'}"
-                )
-                for i, block in enumerate(run.step_table.coefficients.indicators, 1):
-                    where = place + (f", block {i}" if block != ONE else "")
-                    self._add(_NO_TERMS._replace(title=text), 0, {}, {}, where, row in near)
+                for i, block in enumerate(run.step_table.coefficients.indicators):
+                    label = Applied(zero.title, scope.step, against=(row, i))
+                    self._add(zero, {}, {}, label, row in near)
                     self._products[-1].append((block, scope.new[oracle.name].number, row))
 
     def _program(self, objective: list[int]) -> GramProgram:

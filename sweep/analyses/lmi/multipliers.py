@@ -28,6 +28,7 @@ class Remainder:
     form: Form
     weighted: Weighted
     free: Sequence[Scalar]  # on what is zero
+    equalities: Sequence[Fact]  # which are the last of those
 
     @property
     def unknown_weights(self) -> list[Scalar]:
@@ -38,10 +39,11 @@ def remainder_of(
     form: Form, facts: Sequence[Fact], zeros: Sequence[Form], run: SymbolicRun, book: Workbook
 ) -> Remainder:
     """The weight of a fact that `cancels` a value is no unknown, but a sum of the others."""
-    terms, zeros, used = [form], list(zeros), []
+    terms, zeros, used, equalities = [form], list(zeros), [], []
     for fact in facts:
         if (stated := fact.at(run, 0)).equality:
             zeros.append(stated.matrix[0][0])
+            equalities.append(fact)
         elif not fact.cancels:
             used.append((fact, weight := book.symmetric_unknown(len(stated.matrix))))
             terms.append(-weighted(weight, stated))
@@ -54,7 +56,7 @@ def remainder_of(
         weight = ((form.coefficients.get((value_name(call, step),), exact(0)),),)
         used.append((fact, weight))
         form -= weighted(weight, fact.at(run, 0))
-    return Remainder(form, used, free)
+    return Remainder(form, used, free, equalities)
 
 
 def weighted(weight: Matrix, constraint: Constraint) -> Form:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep.analyses.derivations.records import Derivation
 from sweep.analyses.descriptions import CERTIFIED, LINEAR_RATE, UNLESS_CERTIFIED, Description, Part
 from sweep.analyses.linear_rate import RateAnalysis, Theorem
 from sweep.analyses.protocol import Point, Request
@@ -28,9 +29,11 @@ from sweep.solvers.lmi.certification import (
 from sweep.synthesis.boxes import DesignProblem
 
 if TYPE_CHECKING:  # they need sympy, which workers do not load
+    from sweep.analyses.derivations import rates as rate_proofs
     from sweep.analyses.lyapunov import fazlyab, interpolation
     from sweep.synthesis import designers
 else:
+    rate_proofs = lazy_module("sweep.analyses.derivations.rates")
     fazlyab = lazy_module("sweep.analyses.lyapunov.fazlyab")
     interpolation = lazy_module("sweep.analyses.lyapunov.interpolation")
     designers = lazy_module("sweep.synthesis.designers")
@@ -126,6 +129,12 @@ class _ByLMI(RateAnalysis[LinearRate]):
         family = self.family(request.system, request.history // period, request.old_format)
         is_old, meaning = request.old_format == 1, f"{request.claim.conclusion} {UNLESS_CERTIFIED}"
         return LinearRate(family, request.solver, request.tolerance, is_old, period, meaning)
+
+    def derive(self, point: Point[LinearRate]) -> Derivation | None:
+        if point.proved is None:
+            return None
+        theorem: Any = self.theorem
+        return rate_proofs.derived(point, theorem.translated)
 
     def family_for_runs(self, point: Point[LinearRate]) -> Family:
         return point.quantity.family

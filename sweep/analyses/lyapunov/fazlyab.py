@@ -5,26 +5,29 @@ the gradient is noisy. Vectors are deviations from the fixed point.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
+from itertools import combinations_with_replacement
 from math import sqrt
 from typing import Any
 
 import numpy as np
 
+from sweep.analyses.derivations.exact_forms import Evaluation, Quadratic, total
+from sweep.analyses.derivations.labels import Label
+from sweep.analyses.derivations.named_runs import Handle, NamedRun, Weights
+from sweep.analyses.derivations.rates import RateCertificate, Setting
 from sweep.analyses.lmi.closed_loop import loop_of
 from sweep.analyses.paragraphs import (
-    OURS,
     CertifiedRate,
     Opening,
-    Paragraph,
-    conclusion,
-    remainder_shown,
-    rounded,
 )
-from sweep.analyses.theorem_text import theorem_on_rate
+from sweep.analyses.protocol import Request
 from sweep.analyses.workbook import Inequality, Workbook, rho2
-from sweep.facts.inequalities import stamp
+from sweep.facts.inequalities import Place
+from sweep.facts.noises import size_of
+from sweep.facts.runs import further_calls, unroll
 from sweep.language.algebra.expressions import (
     Form,
     Matrix,
@@ -36,6 +39,8 @@ from sweep.language.algebra.expressions import (
 )
 from sweep.language.algebra.scalars import Scalar, exact
 from sweep.language.classes.declarations import DEFAULT_CLASS
+from sweep.language.mentions import Mention
+from sweep.language.oracles.inputs import Noise
 from sweep.language.tracing.system import System
 from sweep.proofs.family import Family
 
@@ -84,7 +89,14 @@ def _basis(system: System) -> tuple[str, ...]:
 
 
 def _increase(system: System, a: Scalar, multiplier: Scalar, P: Matrix, rho2: Scalar) -> Form:
-    """M, which bounds the growth of the Lyapunov function beyond the factor ρ²."""
+    """M, which bounds the mean growth of the Lyapunov function beyond the factor ρ²."""
+    M, g = _growth(system, a, multiplier, P, rho2), basis_vector(system.calls[0].gradient)
+    for noise in system.noises:  # on average only its square is left, with a weight of 0 or more
+        M += square(g) * (noise.variance * M.coefficients.get((noise.name, noise.name), 0))
+    return M
+
+
+def _growth(system: System, a: Scalar, multiplier: Scalar, P: Matrix, rho2: Scalar) -> Form:
     (kind,), (known, state_ahead) = system.classes.values(), system.open_loop
     *state, g = (known[name] for name in _basis(system))
     ahead = system.iterate.at(dict(zip(system.states, state_ahead, strict=True)))
@@ -94,8 +106,6 @@ def _increase(system: System, a: Scalar, multiplier: Scalar, P: Matrix, rho2: Sc
     lyapunov = quadratic(P, state_ahead) - rho2 * quadratic(P, state)  # M0
     values = descent + rho2 * to_iterate + (1 - rho2) * to_optimum
     M: Form = lyapunov + a * values + multiplier * sector
-    for noise in system.noises:  # on average only its square is left, with a weight of 0 or more
-        M += square(g) * (noise.variance * M.coefficients.get((noise.name, noise.name), 0))
     return M
 
 
@@ -108,62 +118,50 @@ def _inequalities(m: Any, L: Any, x: Vector, y: Vector, ahead: Vector, g: Vector
     ]
 
 
-def explain(system: System, rate: CertifiedRate) -> list[Paragraph]:
-    (kind,), (call,), certificate = system.classes.values(), system.calls, rate.certificate
-    is_state = list(system.iterate.coefficients.values()) == [1]
-    iterate = next(iter(system.iterate.coefficients)) if is_state else f"{OURS}x"
-    x, ahead = basis_vector(stamp(iterate, 0)), basis_vector(stamp(iterate, 1))
-    known = {name: basis_vector(stamp(name, 0)) for name in system.open_loop[0]}
-    y, f = known[call.point], basis_vector(call.function)
-    N = _inequalities(kind.least, kind.most, x, y, ahead, known[call.gradient])
-    mean = "𝔼 " if system.noises else ""
-    bound = "ξ[k+1]ᵀ P ξ[k+1] − ρ² ξ[k]ᵀ P ξ[k] + Σ λᵢ Nᵢ"
-    bound = f"𝔼 ({bound}) ≤" if mean else f"{bound} ="
+def translated(request: Request, certificate: Mapping[str, Any], at: Setting) -> RateCertificate:
+    """N1 to N4 are weaker than interpolation inequalities, by squares that join the remainder."""
+    system = request.system
+    (kind,), (call,), number = (
+        system.classes.values(),
+        system.calls,
+        Evaluation(at.values.constant, 1),
+    )
+    (read,) = further_calls(system, system.iterate, system.open_loop[0], Mention("iterate"))
+    run = unroll(replace(system, inputs=(read, *system.inputs)), 2, coefficients=number)
+    own, longer = (NamedRun(run, last, number, at.samples) for last in (0, 1))
 
-    a, multiplier = exact(certificate["a"]), exact(certificate["lambda"])
-    P = tuple(tuple(map(exact, row)) for row in certificate["P"])
-    remainder = -_increase(system, a, multiplier, P, exact(rate.rho) ** 2)
-    S = np.vectorize(rate.number)(np.array(remainder.matrix(_basis(system)), dtype=object))
-    return [
-        *theorem_on_rate(system, rate, square(system.iterate)),
-        Paragraph(
-            "Take the Lyapunov function",
-            [
-                ("V[k] = a ", f, "(", x, ") + ξ[k]ᵀ P ξ[k]"),
-                () if is_state else (x, " = ", system.iterate.at(known)),
-                *((f"{name} = ", certificate[name]) for name in ("a", "P")),
-            ],
-        ),
-        Paragraph(
-            "Smoothness and strong convexity give",
-            [
-                (f, "(", ahead, ") − ", f, "(", y, ") ≤ N1 = ", N[0]),
-                (f, "(", y, ") − ", f, "(", x, ") ≤ N2 = ", N[1]),
-                (f, "(", y, ") ≤ N3 = ", N[2]),
-                ("0 ≤ N4 = ", N[3]),
-            ],
-        ),
-        Paragraph(
-            "Give them the multipliers",
-            [
-                ("λ1 = a,  λ2 = a ρ²,  λ3 = a (1 − ρ²)",),
-                ("λ4 = ", certificate["lambda"]),
-            ],
-        ),
-        Paragraph(
-            "By the recurrence" + (" and the bound on the noise" if mean else ""),
-            [
-                (f"{mean}V[k+1] − ρ² V[k] ≤ {bound} −s[k]ᵀ S s[k]",),
-                ("s[k] = ", [[known[name] for name in _basis(system)]]),
-            ],
-        ),
-        remainder_shown([("S ≈ ", rounded(S))]),
-        conclusion(
-            "that $S ⪰ 0$ and $P ⪰ 0$, that $a ≥ 0$ and $λ4 ≥ 0$, and that $a > 0$ or $P ≻ 0$",
-            f"$V$ shrinks by $ρ²$ at each step{', on average' if mean else ''}, and it is at least "
-            "a multiple of the squared distance",
-        ),
+    a, multiplier = Fraction(certificate["a"]), Fraction(certificate["lambda"])
+    P = tuple(tuple(exact(Fraction(entry)) for entry in row) for row in certificate["P"])
+    states = [Handle(0, name) for name in system.states]
+    lyapunov: Quadratic = {(Handle(0, read.name),): a}
+    for (i, first), (j, second) in combinations_with_replacement(enumerate(states), 2):
+        lyapunov[0, *sorted((first, second))] = number(P[i][j]) * (1 if i == j else 2)
+
+    def weight(of: NamedRun, factor: Fraction, *places: Place) -> tuple[Fraction, Weights]:
+        label = Label("interpolation", call.function, tuple(map(of.sample, places)))
+        return factor, {(label, 0, 0): Fraction(1)}
+
+    x, y, ahead = (0, read), (0, call), (1, read)
+    sector = multiplier * number((kind.most - kind.least) / (kind.most + kind.least))
+    pairs = [
+        (a, y, ahead),
+        (a * at.fall, x, y),
+        (a * (1 - at.fall) + sector, None, y),
+        (sector, y, None),
     ]
+    weights = [weight(longer, *each) for each in pairs]
+
+    M, known = _growth(system, exact(a), exact(multiplier), P, exact(at.fall)), run.known[0]
+    noisy = {each.name for each in system.noises}
+    mixed = Form({k: -c for k, c in M.coefficients.items() if k[0] != k[1] and noisy & set(k)})
+    variances = [
+        (fact, ((M.coefficients.get((e.name, e.name), 0) * size_of(e) ** 2,),))
+        for fact in run.facts(1)
+        if fact.first == 0 and isinstance(e := fact.about[0], Noise)
+    ]
+    weights.append((Fraction(1), longer.weights(variances, mixed.at(known, {}))))
+    terms, positive = [{key: Fraction(1)} for key in lyapunov], total([weight(own, a, x, None)])
+    return RateCertificate(own, longer, terms, list(lyapunov.values()), total(weights), positive)
 
 
 def distance_bound(system: System, rate: CertifiedRate, opening: Opening) -> float:

@@ -13,15 +13,19 @@ every measure. Three choices make this LMI small, and none changes which rates i
 - The function values must cancel, so one μ for each is no unknown, but a sum of the others.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import lru_cache
 from math import nan, sqrt
 from typing import Any
 
 import numpy as np
 
+from sweep.analyses.derivations.exact_forms import Evaluation, Quadratic, Row, product, total
+from sweep.analyses.derivations.named_runs import Handle, NamedRun
+from sweep.analyses.derivations.rates import RateCertificate, Setting
 from sweep.analyses.lmi.closed_loop import loop_of
-from sweep.analyses.lmi.explanation import LyapunovWriter
 from sweep.analyses.lmi.multipliers import (
     Remainder,
     Weighted,
@@ -35,21 +39,19 @@ from sweep.analyses.lmi.multipliers import (
     weights_of,
 )
 from sweep.analyses.lmi.windows import Window, emptiness_tests, spaces_in, too_large
-from sweep.analyses.paragraphs import CertifiedRate, Opening, Paragraph, conclusion, remainder_shown
-from sweep.analyses.theorem_text import theorem_on_rate
+from sweep.analyses.paragraphs import CertifiedRate, Opening
+from sweep.analyses.protocol import Request
 from sweep.analyses.workbook import Inequality, L, Workbook, m, rho2
 from sweep.facts import noises
 from sweep.facts.class_facts import gain_of
-from sweep.facts.inequalities import Fact, stamp
+from sweep.facts.inequalities import stamp
 from sweep.facts.repeats import Shortened, without_repeats
 from sweep.facts.runs import UNIT, own_name, value_name
 from sweep.language.algebra.blocks import per_coordinate
 from sweep.language.algebra.expressions import (
     Form,
     Matrix,
-    basis_vector,
     quadratic,
-    square,
 )
 from sweep.language.algebra.scalars import Scalar
 from sweep.language.oracles.inputs import Call, Noise
@@ -68,7 +70,6 @@ class _Proof:
     in_lyapunov: Weighted
     lyapunov: Form
     decrease: Remainder
-    equalities: list[Fact]  # their multipliers follow those of the noises
 
     def certificate(self) -> dict[str, Any]:
         return {
@@ -86,9 +87,7 @@ def objection(system: System, history: int) -> str | None:
 @lru_cache(maxsize=64)
 def family(system: System, history: int, old_format: int | None = None) -> Family:
     """In the shape of the proofs that a store of `old_format` holds."""
-    if old_format:
-        rule = NoiseRule.BY_LINES if old_format == 1 else NoiseRule.ORACLES_LOOK
-        system = replace(system, noise_rule=rule)
+    system = _as_of(system, old_format)
     proof = _proof(system, history, keeps_repeats=old_format == 1)
     window = proof.window
     remainder = proof.decrease.form.matrix(window.basis(history + 1))
@@ -105,6 +104,11 @@ def family(system: System, history: int, old_format: int | None = None) -> Famil
         emptiness=emptiness_tests(without_repeats(system), history + 1, loop),
         shorter=tuple(len(window.basis(less + 1)) for less in range(history) if is_plain),
     )
+
+
+def _as_of(system: System, old_format: int | None) -> System:
+    rule = NoiseRule.BY_LINES if old_format == 1 else NoiseRule.ORACLES_LOOK
+    return replace(system, noise_rule=rule) if old_format else system
 
 
 def _proof(system: System, history: int, keeps_repeats: bool = False) -> _Proof:
@@ -125,10 +129,9 @@ def _proof(system: System, history: int, keeps_repeats: bool = False) -> _Proof:
     known = window.facts(history + 1)
     known = [fact for fact in known if fact.first == 0 or fact.at(window, 0).equality]
     zeros = window.orthogonalities(history + 1)
-    equalities = [fact for fact in known if fact.at(window, 0).equality]
     now = lyapunov(0)
     decrease = remainder_of(now * rho2 - lyapunov(1), known, zeros, window, book)
-    return _Proof(book, window, Q, unknowns, in_lyapunov, now, decrease, equalities)
+    return _Proof(book, window, Q, unknowns, in_lyapunov, now, decrease)
 
 
 def _numbers(proof: _Proof, rate: CertifiedRate) -> Any:
@@ -146,51 +149,52 @@ def _numbers(proof: _Proof, rate: CertifiedRate) -> Any:
     return number
 
 
-def explain(system: System, rate: CertifiedRate) -> list[Paragraph]:
-    proof, history = _proof(system, rate.history), rate.history
-    writer, window = LyapunovWriter(system, _numbers(proof, rate), is_exact=True), proof.window
-    named, average = window.in_names(), writer.average
-    zeros = window.orthogonalities(history + 1)
-    zeros += [fact.at(named, 0).matrix[0][0] for fact in proof.equalities]
-    free = zip(zeros, rate.certificate.get("nu", []), strict=True)
-    remainder = proof.decrease.form.matrix(window.basis(history + 1))
-    cancelling = sum(bool(fact.cancels) for fact, _ in proof.decrease.weighted)
-    has_matrices = any(len(weight) > 1 for _, weight in proof.decrease.weighted)
-    relative = ", with the states relative to the first position" if window.direction else ""
-    rounding = (
-        f"The last {cancelling} of the $μᵢ$ are rounded here. They are defined as the sums of the "
-        "others that cancel every function value below."
+def translated(request: Request, certificate: Mapping[str, Any], at: Setting) -> RateCertificate:
+    system, history = _as_of(request.system, request.old_format), at.history
+    proof = _proof(system, history, keeps_repeats=request.old_format == 1)
+    meanings = proof.book.meanings | {rho2: at.fall}
+    for name, part in proof.certificate().items():
+        given = map(Fraction, np.ravel(certificate.get(name, [])))
+        meanings |= dict(zip(np.array(part, dtype=object).flat, given, strict=True))
+    number, window = Evaluation(at.values.constant, system.blocks, meanings), proof.window
+    method = window.method
+    # A state that was taken out as redundant is so after one more step.
+    kept = [name for name in method.system.states if name not in method.gradients]
+    removed = len(request.method.states) - len(system.states)
+    removed += len(system.seen(system.iterate).states) - len(kept)
+    own, longer = (
+        NamedRun(window, last, number, at.samples, method.settled + removed, method.gradients)
+        for last in (history, history + 1)
     )
-    is_distance = system.named_measure == "distance"
-    return [
-        *theorem_on_rate(system, rate, square(system.iterate) if is_distance else system.measure),
-        *writer.lyapunov_function(
-            f"Take the Lyapunov function{relative}", window, history, proof.Q, proof.in_lyapunov
-        ),
-        Paragraph(
-            "With one more step they also give",
-            list(writer.facts("J", "μ", proof.decrease.weighted, window)),
-        ),
-        Paragraph(rounding if cancelling else ""),
-        Paragraph("A product of two matrices stands for its trace." if has_matrices else ""),
-        Paragraph(
-            f"These are zero{average}",
-            [(f"ν{i} = ", nu, f",  Z{i} = ", zero) for i, (zero, nu) in enumerate(free, 1)],
-        ),
-        Paragraph(
-            "By the recurrence",
-            [
-                (f"ρ² V[k] − V[k+1] = Σ μᵢ Jᵢ{' + Σ νᵢ Zᵢ' if zeros else ''} + s[k]ᵀ S s[k]",),
-                ("s[k] = ", [list(map(basis_vector, window.basis(history + 1)))]),
-            ],
-        ),
-        remainder_shown(writer.matrices("S", remainder)),
-        conclusion(
-            "that $S ≻ 0$ and $Q ≻ 0$, and that every $λᵢ$ and $μᵢ$ is positive",
-            f"$V$ shrinks by $ρ²$ at each step{average}, and it is at least a multiple of the "
-            "quantity in the theorem",
-        ),
-    ]
+    lyapunov = longer.in_handles(number.quadratic(proof.lyapunov), history)
+    return RateCertificate(
+        own,
+        longer,
+        [_unpinned(window, number, key) for key in lyapunov],
+        list(lyapunov.values()),
+        longer.weights_in(proof.decrease),
+        own.weights(proof.in_lyapunov),
+        has_position=window.direction is None,
+    )
+
+
+def _unpinned(window: Window, number: Evaluation, key: tuple[Any, ...]) -> Quadratic:
+    """A term of V, with each state relative to the one that the window takes to be zero."""
+    if window.direction is None or len(key) < 3:
+        return {key: Fraction(1)}
+    block, moves = (
+        key[0],
+        dict(zip(window.system.states, map(number, window.direction), strict=True)),
+    )
+    pinned = next(name for name, move in moves.items() if move)
+
+    def relative(each: Handle) -> Row:
+        share = moves.get(each.name, 0) / moves[pinned]
+        return total(
+            [(1, {(block, each): Fraction(1)}), (-share, {(block, Handle(0, pinned)): Fraction(1)})]
+        )
+
+    return product(*map(relative, key[1:]))
 
 
 def distance_bound(system: System, rate: CertifiedRate, opening: Opening) -> float:

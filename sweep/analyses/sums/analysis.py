@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.analyses.bound import BoundAnalysis
+from sweep.analyses.derivations.records import Derivation
 from sweep.analyses.descriptions import (
     BOUND,
     CERTIFIED,
@@ -19,7 +20,6 @@ from sweep.analyses.descriptions import (
     Part,
 )
 from sweep.analyses.lyapunov.analysis import LinearRate
-from sweep.analyses.paragraphs import Paragraph
 from sweep.analyses.protocol import Point, Request
 from sweep.analyses.quantity import Axes, Cost, Faults, Measurements
 from sweep.errors import InputError
@@ -31,10 +31,10 @@ from sweep.proofs.lmi_check import prove_all
 from sweep.solvers.lmi.certification import certify_bounds
 
 if TYPE_CHECKING:  # they need sympy, which workers do not load
-    from sweep.analyses.sums import explanation, objections, theorems
+    from sweep.analyses.sums import derivation, objections, theorems
     from sweep.language.goals import Goal
 else:
-    explanation = lazy_module("sweep.analyses.sums.explanation")
+    derivation = lazy_module("sweep.analyses.sums.derivation")
     objections = lazy_module("sweep.analyses.sums.objections")
     theorems = lazy_module("sweep.analyses.sums.theorems")
 
@@ -165,8 +165,8 @@ class Sublinear(BoundAnalysis[SumBound]):
     def quantity(self, request: Request) -> SumBound:
         return _sum_bound(request, objections.to_sublinear, theorems.sublinear)
 
-    def argument(self, point: Point[SumBound]) -> list[Paragraph]:
-        return _argument(point, point.quantity, theorems.sublinear)
+    def derive(self, point: Point[SumBound]) -> Derivation | None:
+        return _derived(point, theorems.sublinear)
 
     def limits(self, point: Point[SumBound], count: int) -> Floats:
         return np.append(np.nan, point.measured.columns["bound"] / np.arange(1, count + 1))
@@ -187,8 +187,8 @@ class NoiseFloor(BoundAnalysis[FloorAndRate]):
         rate = LinearRate(quiet, request.solver, request.tolerance) if quiet else None
         return FloorAndRate(floor, rate)
 
-    def argument(self, point: Point[FloorAndRate]) -> list[Paragraph]:
-        return _argument(point, point.quantity.floor, theorems.noise_floor)
+    def derive(self, point: Point[FloorAndRate]) -> Derivation | None:
+        return _derived(point, theorems.noise_floor)
 
     def limits(self, point: Point[FloorAndRate], count: int) -> Floats:
         return np.append(np.nan, np.repeat(point.measured.columns["bound"], count))
@@ -215,7 +215,7 @@ def _proof(request: Request, theorem: theorems.SumTheorem) -> theorems.Proof:
     return theorems.proof_of(theorem, goal, request.history, zeros)
 
 
-def _argument(point: Point[Any], bound: SumBound, theorem: theorems.SumTheorem) -> list[Paragraph]:
-    assert point.proved is not None
-    proof, values = _proof(point.request, theorem), bound.points(point.axes).values
-    return explanation.paragraphs(proof, values, point.proved, point.certificate or {})
+def _derived(point: Point[Any], theorem: theorems.SumTheorem) -> Derivation | None:
+    if point.proved is None:
+        return None
+    return derivation.derived(point, _proof(point.request, theorem))

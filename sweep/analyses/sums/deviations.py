@@ -9,13 +9,13 @@ from sweep.analyses.workbook import Workbook
 from sweep.errors import InputError
 from sweep.facts.class_facts import class_facts
 from sweep.facts.runs import SymbolicRun, further_calls, unroll
-from sweep.language.algebra.expressions import Constraint, Form, Vector, basis_value, basis_vector
+from sweep.language.algebra.expressions import Constraint, Form, Vector, basis_vector
 from sweep.language.algebra.scalars import Scalar, exact, symbol
-from sweep.language.classes.catalogue import Sample
 from sweep.language.goals import Goal
 from sweep.language.measures import OF_SAMPLES, Reading, require_values
+from sweep.language.mentions import Mention
 from sweep.language.oracles.inputs import Call, Disturbance, Input, calls_in
-from sweep.language.tracing.rate_systems import knowing_minimum
+from sweep.language.tracing.rate_systems import knowing_minimum, on_each_call
 from sweep.language.tracing.system import MINIMISER, System
 
 
@@ -76,16 +76,16 @@ def _missing_calls(system: System, goal: Goal) -> list[Call]:
         point = system.iterate.at(dict(zip(system.states, system.updates, strict=True)))
     else:
         point = system.iterate
-    return [call for call in further_calls(system, point, goal.rest) if call.function in missing]
+    mention = Mention("iterate", ahead=int(system.iterate_is_state))
+    calls = further_calls(system, point, goal.rest, mention)
+    return [call for call in calls if call.function in missing]
 
 
 def _knowing_limits(system: System) -> System:
     """A class's bounds on gradients, where the optimal gradient is zero."""
     function, *others = system.classes
     known = class_facts(system, function, None if others else Vector({}))
-    samples = [Sample(c.at, basis_vector(c.gradient), basis_value(c.name)) for c in system.calls]
-    limits = (limit(each) >= 0 for each in samples for limit in known.limits)
-    return replace(system, constraints=(*system.constraints, *limits))
+    return replace(system, constraints=(*system.constraints, *on_each_call(system, known.limits)))
 
 
 def has_constant(constraint: Constraint) -> bool:

@@ -52,8 +52,9 @@ class Obligation(NamedTuple):
     """That what is left of a form, on the basis of a run, is never negative."""
 
     run: SymbolicRun
-    basis: list[str]
     remainder: Remainder
+    last: int  # of its steps
+    reading: Form  # the measure, or `initial`
 
 
 def sublinear(goal: Goal, history: int) -> "Proof":
@@ -114,6 +115,7 @@ class Proof:
             raise InputError(f"{objection}.")
         self.book = book = Workbook(system)
         self.requirements: list[Obligation] = []
+        self.lag = 0  # the steps after which the measure is taken
         self._start: System | None = None
         self._like_s: set[int] = set()  # the blocks that grow with the bound
         self._readings = list(calls_in(goal.measure.inputs))
@@ -143,9 +145,11 @@ class Proof:
     def require_decrease(self, allowance: Form, step: int) -> None:
         """With the measure in the names of that step of the run."""
         run, last = self._run, self.history + 1
-        fall = self._lyapunov(run, 0) - self._lyapunov(run, 1) + allowance
-        form = fall - run.measure(self.goal.measure, step) * self.a
-        left = self._require(form, run, last, other_solutions(self.goal, run, last))
+        fall = self.lyapunov(run, 0) - self.lyapunov(run, 1) + allowance
+        measure = run.measure(self.goal.measure, step)
+        self.lag = step + self.goal.measure.is_after_step
+        solutions = other_solutions(self.goal, run, last)
+        left = self._require(fall - measure * self.a, run, last, solutions, measure)
         self._parts |= {"mu": left.unknown_weights, "nu": list(left.free)}
 
     def require_start(self, start: System) -> None:
@@ -154,19 +158,22 @@ class Proof:
         run = unroll(
             self.system, last + 1, start=start, coefficients=self.book, readings=self._readings
         )
-        form = deviations.initial_on(run, self.goal) * self.s - self._lyapunov(run, 0)
+        initial = deviations.initial_on(run, self.goal)
+        form = initial * self.s - self.lyapunov(run, 0)
         before = len(self._inequalities)
-        left = self._require(form, run, last, ())
+        left = self._require(form, run, last, (), initial)
         self._like_s = {0, *range(before, len(self._inequalities))}
         self._parts |= {"mu_start": left.unknown_weights, "nu_start": list(left.free)}
 
-    def _lyapunov(self, run: SymbolicRun, k: int) -> Form:
+    def lyapunov(self, run: SymbolicRun, k: int) -> Form:
         states = [run.known[k][name] for name in self.system.states]
         z = states + [run.channel(each, step + k) for step, each in self._inputs]
         facts = (weighted(weight, fact.at(run, k)) for fact, weight in self.in_lyapunov)
         return Form.total([quadratic(self.Q, z), *facts])
 
-    def _require(self, form: Form, run: SymbolicRun, last: int, directions: Matrix) -> Remainder:
+    def _require(
+        self, form: Form, run: SymbolicRun, last: int, directions: Matrix, reading: Form
+    ) -> Remainder:
         """That a form is never negative, given the facts of a run."""
         zeros, basis = run.orthogonalities(last), run.basis(last)
         left = remainder_of(form, run.facts(last), zeros, run, self.book)
@@ -177,7 +184,7 @@ class Proof:
             Inequality(((left.form.constant,),), ((1,),)),
             *self._signs(left.weighted, run, last, directions),
         ]
-        self.requirements.append(Obligation(run, basis, left))
+        self.requirements.append(Obligation(run, left, last, reading))
         return left
 
     def _sizes(self, run: SymbolicRun, last: int) -> Matrix:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sweep.analyses.derivations.records import Derivation
 from sweep.analyses.descriptions import FROM_BELOW, TRUE_RATE, Description, Part
 from sweep.analyses.linear_rate import RateAnalysis, Theorem
 from sweep.analyses.protocol import Point, Request
@@ -22,10 +23,11 @@ from sweep.synthesis.boxes import TrueRateProblem
 
 if TYPE_CHECKING:  # they need sympy, which workers do not load
     from sweep.analyses.lyapunov import interpolation
-    from sweep.analyses.two_sided import theorem, worst_case
+    from sweep.analyses.two_sided import derivation, theorem, worst_case
     from sweep.synthesis.true_rates import designer
 else:
     interpolation = lazy_module("sweep.analyses.lyapunov.interpolation")
+    derivation = lazy_module("sweep.analyses.two_sided.derivation")
     theorem = lazy_module("sweep.analyses.two_sided.theorem")
     worst_case = lazy_module("sweep.analyses.two_sided.worst_case")
     designer = lazy_module("sweep.synthesis.true_rates.designer")
@@ -98,6 +100,9 @@ class TwoSided(RateAnalysis[TrueRate]):
             f"{request.claim.conclusion} {FROM_BELOW}",
         )
         return TrueRate(transfer, request.solver, request.tolerance, meaning, request.for_store)
+
+    def derive(self, point: Point[TrueRate]) -> Derivation | None:
+        return derivation.derived(point)
 
     def family_for_runs(self, point: Point[TrueRate]) -> Family:
         return interpolation.family(point.request.system, 0)

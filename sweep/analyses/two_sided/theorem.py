@@ -12,8 +12,9 @@ the circle z = r·e^(iθ) let F(θ) = conj(p_m(z))·p_L(z). One of two things th
   interpolation inequalities of the *spirals* y_j·z_j^k, between samples k steps apart.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import lru_cache
 from math import nan, sqrt
 from typing import Any
@@ -28,10 +29,9 @@ from sweep.analyses.paragraphs import (
     Paragraph,
     conclusion,
     rounded,
+    shown,
 )
-from sweep.analyses.theorem_text import theorem_on_rate
 from sweep.analyses.workbook import Workbook
-from sweep.language.algebra.expressions import square
 from sweep.language.algebra.scalars import Scalar, exact
 from sweep.language.classes.declarations import DEFAULT_CLASS
 from sweep.language.oracles.inputs import with_slope
@@ -86,11 +86,12 @@ def transfer(system: System) -> Transfer:
     return Transfer(system.parameters, book.circuit(ends))
 
 
-def explain(system: System, rate: CertifiedRate) -> list[Paragraph]:
-    (_, constant), *terms = _terms(rate)
-    low, high = rounded(np.array(_polynomials_at(system, rate)))
+def argument(
+    polynomials: Any, multiplier: Sequence[tuple[Fraction, Fraction]], margin: Fraction
+) -> list[Paragraph]:
+    (_, constant), *terms = ((int(lag), shown(weight)) for lag, weight in multiplier)
+    low, high = rounded(polynomials)
     return [
-        *theorem_on_rate(system, rate, square(system.iterate)),
         Paragraph(
             "On the quadratics of least and of greatest slope the method is linear. Its two "
             "characteristic polynomials have these coefficients, from the constant up and to six "
@@ -102,16 +103,21 @@ def explain(system: System, rate: CertifiedRate) -> list[Paragraph]:
             "the multiplier",
             [
                 ("Z(z) = λ0 − Σ λᵢ z^(sᵢ)",),
-                ("λ0 = ", constant),
-                *((f"s{i} = ", s, f",  λ{i} = ", h) for i, (s, h) in enumerate(sorted(terms), 1)),
+                ("λ0 = ", constant, ",  μ = ", shown(margin)),
+                *(
+                    (f"s{i} = ", s, f",  λ{i} = ", h)
+                    for i, (s, h) in enumerate(sorted(terms, key=lambda term: term[0]), 1)
+                ),
             ],
         ),
         conclusion(
             "that the roots of $P$ are smaller than $ρ$, that $Z(ρ) ≥ 0$ and $Z(1/ρ) ≥ 0$, and "
-            "that $P(ρ/z) Q(ρ z) Z(z)$ has a positive real part on the whole unit circle",
+            "that $P(ρ/z) Q(ρ z) Z(z)$ has a real part above $μ P(ρ/z) P(ρ z)$ on the "
+            "whole unit circle",
             "$Z$ is a multiplier of Zames and Falb with exponential weight, and the rate follows "
             "from the theorem on integral quadratic constraints of Boczar, Lessard and Recht "
-            "(2015)",
+            "(2015). By Parseval's identity $μ$ bounds the gain from the start to the "
+            "gradients, which gives $c$",
         ),
     ]
 
@@ -184,9 +190,10 @@ class LinearLoop:
     iterate: Floats  # likewise
 
     @classmethod
-    def of(cls, system: System, slope: float) -> "LinearLoop":
-        """`system` has numbers for coefficients."""
-        (call,), (*states, extra) = system.calls, np.eye(len(system.states) + 1)
+    def of(cls, system: System, slope: float | Fraction) -> "LinearLoop":
+        """`system` has numbers for coefficients, of the same kind as `slope`."""
+        unit = np.eye(len(system.states) + 1, dtype=int) * (slope * 0 + 1)
+        (call,), (*states, extra) = system.calls, unit
         step = call.step or 0
 
         def answer(_: object, anchor: Floats) -> Any:

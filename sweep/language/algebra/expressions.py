@@ -16,6 +16,7 @@ from sweep.errors import InputError
 from sweep.language.algebra import printing
 from sweep.language.algebra.blocks import terms_of
 from sweep.language.algebra.scalars import Scalar, exact
+from sweep.language.mentions import NOWHERE, Mention
 
 Matrix: TypeAlias = tuple[tuple[Scalar, ...], ...]
 
@@ -232,6 +233,8 @@ class Constraint:
     equality: bool = False
     is_implied: bool = False  # by an oracle, so that no user has stated it
     is_of_class: bool = False  # nor this, though a run must be seen to meet it
+    mention: Mention = NOWHERE
+    rule: tuple[Any, Any] | None = None  # with its call, if it is a rule of a class
 
     @property
     def names(self) -> set[str]:

@@ -49,8 +49,12 @@ def exact(value: object) -> Scalar:
         return sympy.Rational(int(value.numerator), int(value.denominator))
     if not (isinstance(value, Real) and isfinite(value)):
         raise InputError(f"it has {quote(value)} where a finite number or a parameter belongs.")
-    simple = Fraction(number := float(value)).limit_denominator(10**6)
-    return exact(simple if abs(simple - number) <= 1e-15 * abs(number) else Fraction(repr(number)))
+    return exact(meant(float(value)))
+
+
+def meant(number: float) -> Fraction:
+    simple = Fraction(number).limit_denominator(10**6)
+    return simple if abs(simple - number) <= 1e-15 * abs(number) else Fraction(repr(number))
 
 
 def tidy(value: object) -> Scalar:

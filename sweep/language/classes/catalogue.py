@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 # A scalar is untyped, and so is its product with a form.
 # mypy: disable-error-code="no-any-return"
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, count
 from typing import NamedTuple, TypeAlias
 
 from sweep.language.algebra.blocks import indicators
@@ -29,8 +29,25 @@ class Sample(NamedTuple):
     echo: Vector = Vector({})  # as in `language.classes.linearity`
 
 
-Inequality: TypeAlias = Callable[[Sample, Sample], Form]  # that form is never negative
-SampleInequality: TypeAlias = Callable[[Sample], Form]
+@dataclass(frozen=True)
+class Rule:
+    """A form in one or two samples, which is never negative. docs/proof-format.md lists them."""
+
+    name: str
+    form: Callable[..., Form]
+    degree: int = 1  # the power of the gain that turns it into one of gradients and values
+    beside_optimum: "Rule | None" = None  # of one sample, and what it is if the second is x*
+
+    def __call__(self, *samples: Sample) -> Form:
+        return self.form(*samples)
+
+
+def _rule(name: str, degree: int = 1) -> Callable[[Callable[..., Form]], Rule]:
+    return lambda form: Rule(name, form, degree)
+
+
+Inequality: TypeAlias = Rule  # of two samples
+SampleInequality: TypeAlias = Rule  # of one
 
 
 class Requirement(NamedTuple):
@@ -90,16 +107,19 @@ class Class:
         return anchor * (1 - block) + new * (block * (1 - share)), new * (1 - block - block * share)
 
 
+@_rule("interpolation")
 def _above_tangent(i: Sample, j: Sample) -> Form:
     return i.phi - j.phi - inner(j.w, i.y - j.y)
 
 
+@_rule("interpolation")
 def _smoothly_above_tangent(i: Sample, j: Sample) -> Form:
     return _above_tangent(i, j) - square(i.w - j.w) / 2
 
 
-def _in_sector(i: Sample, j: Sample) -> Form:
-    return inner(i.w - j.w, (i.y - j.y) - (i.w - j.w))
+@_rule("sector", degree=2)
+def _in_sector(i: Sample, *_: Sample) -> Form:
+    return inner(i.w, i.y - i.w)
 
 
 def _positive(**constants: Scalar) -> tuple[Requirement, ...]:
@@ -123,13 +143,16 @@ def smooth_by_block(L: Sequence[Scalar], m: Scalar | None = None) -> Class:
     """Convex, and L[i]-smooth along block i. Its inequalities are only necessary."""
     least = m or 0
 
-    def along(block: Scalar, most: Scalar) -> Inequality:
-        return lambda i, j: _above_tangent(i, j) - square(i.w - j.w) * (block / (most - least)) / 2
+    def along(number: int, block: Scalar, most: Scalar) -> Inequality:
+        def inequality(i: Sample, j: Sample) -> Form:
+            return _above_tangent(i, j) - square(i.w - j.w) * (block / (most - least)) / 2
+
+        return Rule(f"interpolation {number}", inequality)
 
     what = "each L" if m is None else "each L - m"
     requirements = [Requirement(each - least, "positive", what) for each in L]
     return Class(
-        tuple(map(along, indicators(len(L)), L)),
+        tuple(map(along, count(1), indicators(len(L)), L)),
         (*(() if m is None else _positive(m=m)), *requirements),
         least,
         1,
@@ -149,14 +172,17 @@ def convex() -> Class:
 
 
 def sector_bounded(m: Scalar, L: Scalar) -> Class:
-    return Class((_in_sector,), _ordered(m, L), m, L - m, only_with_optimum=True, least=m, most=L)
+    sector = replace(_in_sector, beside_optimum=_in_sector)
+    return Class((sector,), _ordered(m, L), m, L - m, only_with_optimum=True, least=m, most=L)
 
 
 def smooth(L: Scalar) -> Class:
+    @_rule("interpolation")
     def inequality(i: Sample, j: Sample) -> Form:
         bend = L * square(i.y - j.y) / 4 - square(i.w - j.w) / (4 * L)
         return i.phi - j.phi - inner(i.w + j.w, i.y - j.y) / 2 + bend
 
+    @_rule("minimum")
     def above_minimum(i: Sample) -> Form:  # a gradient step from y_i cannot go below it
         return i.phi - square(i.w) / (2 * L)
 
@@ -165,11 +191,13 @@ def smooth(L: Scalar) -> Class:
 
     kind = Class((inequality,), _positive(L=L), gain=1, has_values=True, least=-L, most=L)
     kind = replace(kind, is_nonconvex=True)
-    alone = replace(kind, inequalities=(knowing_minimum,), least=0)
+    known = Rule(inequality.name, knowing_minimum, beside_optimum=above_minimum)
+    alone = replace(kind, inequalities=(known,), least=0)
     return replace(kind, at_minimum=(above_minimum,), alone=alone)
 
 
 def polyak_lojasiewicz(m: Scalar, L: Scalar) -> Class:
+    @_rule("steep")
     def steep(i: Sample) -> Form:
         return square(i.w) - 2 * m * i.phi
 
@@ -186,11 +214,12 @@ def polyak_lojasiewicz(m: Scalar, L: Scalar) -> Class:
 
 def weakly_convex(mu: Scalar) -> Class:
     kind = Class((_above_tangent,), _positive(mu=mu), -mu, 1, has_values=True, least=-mu)
-    return replace(kind, is_nonconvex=True, at_minimum=(lambda i: i.phi - mu * square(i.y) / 2,))
+    above_minimum = Rule("minimum", lambda i: i.phi - mu * square(i.y) / 2)
+    return replace(kind, is_nonconvex=True, at_minimum=(above_minimum,))
 
 
 def lipschitz_convex(M: Scalar) -> Class:
-    bounds = (lambda i: M**2 - square(i.w),)
+    bounds = (Rule("slope", lambda i: M**2 - square(i.w)),)
     return Class((_above_tangent,), _positive(M=M), gain=1, has_values=True, sample_bounds=bounds)
 
 
@@ -198,11 +227,12 @@ def indicator(D: Scalar | None = None) -> Class:
     kind = Class((_above_tangent,), gain=1, has_values=True, is_indicator=True)
     if D is None:
         return kind
-    bounds = (lambda i, j: D**2 - square(i.y - j.y),)
+    bounds = (Rule("diameter", lambda i, j: D**2 - square(i.y - j.y)),)
     return replace(kind, requirements=_positive(D=D), pair_bounds=bounds)
 
 
 def quadratic_upper_bound(L: Scalar) -> Class:
+    @_rule("upper")
     def below_quadratic(i: Sample) -> Form:
         return inner(i.w, i.y) - i.phi - square(i.w) / (2 * L)
 
@@ -211,10 +241,12 @@ def quadratic_upper_bound(L: Scalar) -> Class:
 
 
 def monotone() -> Class:
-    return Class((lambda i, j: inner(i.w - j.w, i.y - j.y),), gain=1, is_operator=True)
+    inequality = Rule("monotone", lambda i, j: inner(i.w - j.w, i.y - j.y))
+    return Class((inequality,), gain=1, is_operator=True)
 
 
 def strongly_monotone(m: Scalar) -> Class:
+    @_rule("strongly_monotone")
     def inequality(i: Sample, j: Sample) -> Form:
         return inner(i.w - j.w, i.y - j.y) - m * square(i.y - j.y)
 
@@ -222,6 +254,7 @@ def strongly_monotone(m: Scalar) -> Class:
 
 
 def lipschitz(L: Scalar) -> Class:
+    @_rule("lipschitz")
     def inequality(i: Sample, j: Sample) -> Form:
         return L**2 * square(i.y - j.y) - square(i.w - j.w)
 
@@ -229,6 +262,7 @@ def lipschitz(L: Scalar) -> Class:
 
 
 def cocoercive(beta: Scalar) -> Class:
+    @_rule("cocoercive")
     def inequality(i: Sample, j: Sample) -> Form:
         return inner(i.w - j.w, i.y - j.y) - beta * square(i.w - j.w)
 
@@ -236,6 +270,7 @@ def cocoercive(beta: Scalar) -> Class:
 
 
 def negatively_comonotone(rho: Scalar) -> Class:
+    @_rule("negatively_comonotone")
     def inequality(i: Sample, j: Sample) -> Form:
         return inner(i.w - j.w, i.y - j.y) + rho * square(i.w - j.w)
 
@@ -245,6 +280,7 @@ def negatively_comonotone(rho: Scalar) -> Class:
 def nonexpansive(L: Scalar) -> Class:
     """Of u = y − T(y), for a map T that is L-Lipschitz."""
 
+    @_rule("nonexpansive")
     def inequality(i: Sample, j: Sample) -> Form:
         return L**2 * square(i.y - j.y) - square((i.y - i.w) - (j.y - j.w))
 
@@ -283,16 +319,18 @@ _NONCONVEX = smooth, weakly_convex, polyak_lojasiewicz
 OPERATORS = (monotone, strongly_monotone, lipschitz, cocoercive, negatively_comonotone)
 
 
+@_rule("symmetry")
 def _asymmetry(i: Sample, j: Sample) -> Form:
     return inner(i.y, j.w) - inner(i.w, j.y)
 
 
+@_rule("curvature", degree=2)
 def _between_0_and_1(i: Sample, j: Sample) -> Form:
     return (inner(i.y, j.w) + inner(i.w, j.y)) / 2 - inner(i.w, j.w)
 
 
 def _at_most(L: Scalar) -> Inequality:
-    return lambda i, j: L**2 * inner(i.y, j.y) - inner(i.w, j.w)
+    return Rule("norm", lambda i, j: L**2 * inner(i.y, j.y) - inner(i.w, j.w))
 
 
 def _matrix(linearity: Linearity[Inequality], m: Scalar, L: Scalar) -> Class:
@@ -307,6 +345,7 @@ def _matrix(linearity: Linearity[Inequality], m: Scalar, L: Scalar) -> Class:
 
 
 def linear(m: Scalar, L: Scalar) -> Class:
+    @_rule("spectrum")
     def between(i: Sample, j: Sample) -> Form:  # (KᵀK − m²)(L² − KᵀK) ⪰ 0
         outer = inner(i.echo, j.echo) + (m * L) ** 2 * inner(i.y, j.y)
         return (m**2 + L**2) * inner(i.w, j.w) - outer
@@ -323,10 +362,11 @@ def surjective(m: Scalar, L: Scalar) -> Class:
 
 
 def skew(m: Scalar, L: Scalar) -> Class:
+    @_rule("symmetry")
     def symmetry(i: Sample, j: Sample) -> Form:
         return inner(i.y, j.w) + inner(i.w, j.y)
 
-    at_least: list[Inequality] = [] if m == 0 else [lambda i, j: -_at_most(m)(i, j)]
+    at_least = [] if m == 0 else [Rule("stretch", lambda i, j: -_at_most(m)(i, j))]
     return _matrix(Linearity(symmetry, (_at_most(L), *at_least), is_skew=True), m, L)
 
 

@@ -17,7 +17,6 @@ from sweep.language.algebra.scalars import Scalar
 from sweep.language.classes.catalogue import Requirement
 from sweep.language.classes.constants import CONSTANTS
 from sweep.language.methods.algorithm import Algorithm
-from sweep.language.methods.definition import Recurrence
 from sweep.language.oracles import recording
 from sweep.language.syntax import notes, parsing
 from sweep.language.syntax.evaluation import tidied
@@ -28,7 +27,7 @@ _REMEDY = 'A linear rate needs lists, as in h = [1.4, 2]. Or use the analysis "h
 
 @dataclass(frozen=True)
 class _Period:
-    step: Recurrence
+    method: Algorithm
     lists: Mapping[str, Sequence[Line]]  # each after those that it reads
     counts: Sequence[str]
     length: int
@@ -40,12 +39,14 @@ class _Period:
             scope, record.counted_from = Scope((), (), dict(values)), len(record.inputs)
             for name, lines in self.lists.items():
                 scope.values[name] = scope.run(lines[k % len(lines)], only_value=True)
+                record.lists.setdefault(name, []).append(scope.values[name])
             record.step = None
+            record.begin("step", ahead=k)
             record.requirements += [
                 Requirement(scope.values[name], "a whole number from 1 up", name)
                 for name in self.counts
             ]
-            updated, temporaries = self.step(states, scope.values)
+            updated, temporaries = self.method.recurrence(states, scope.values)
             listed = updated if isinstance(updated, tuple | list) else (updated,)
             states, first = list(map(tidied, listed)), temporaries if first is None else first
             record.beyond += record.inputs[record.counted_from :] if k > self.seen else []
@@ -126,13 +127,18 @@ def periodic(method: Algorithm, lists: Mapping[str, Sequence[str]], history: int
     return replace(
         method,
         parameters=tuple(parameters),
-        recurrence=_Period(method.recurrence, lines, counts, period, history % period),
+        recurrence=_Period(method, lines, counts, period, history % period),
         tunings={name: kept(each) for name, each in method.tunings.items()},
         defaults=kept(method.defaults),
         counts=tuple(name for name in method.counts if name not in lists),
         notes=(*method.notes, *notes.on_letter_case(n for each in reads.values() for n in each)),
         period=period,
     )
+
+
+def of_one_step(method: Algorithm) -> Algorithm:
+    """The inverse of `periodic`."""
+    return method.recurrence.method if isinstance(method.recurrence, _Period) else method
 
 
 def _formula(name: str, given: object) -> str:

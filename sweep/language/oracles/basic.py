@@ -321,7 +321,7 @@ def line_search(function: Function, point: Vector, direction: Vector) -> Vector:
     point, direction = (tidied(vector_given(each)) for each in (point, direction))
     move = record.add(LineSearch(record.fresh("s"), point, name, direction))
     gradient = grad(function, point + move)
-    for each in (each for each in (direction, move) if each.coefficients):
+    for each in (direction, move):
         record.require(replace(tidied(inner(gradient, each) == 0), is_implied=True))
     return vector_given(point + move)
 
@@ -446,9 +446,7 @@ def require(constraint: Constraint) -> None:
         raise InputError("it must compare quadratic expressions with >=, <= or ==.")
     if len(constraint.matrix) > limits.CONSTRAINT_ORDER:
         raise InputError(f"its matrix is over the limit of {limits.CONSTRAINT_ORDER} rows.")
-    constraint = tidied(constraint)
-    if constraint.names:
-        current().require(constraint)
+    current().require(tidied(constraint))
 
 
 def declared(function: Function, as_map: bool = True) -> tuple[Record, str]:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Protocol, Self, TypeAlias
 
 import numpy as np
@@ -18,6 +18,7 @@ from sweep.language.algebra.blocks import by_block
 from sweep.language.algebra.expressions import Vector, basis_vector
 from sweep.language.algebra.scalars import Scalar
 from sweep.language.classes.catalogue import Class
+from sweep.language.mentions import NOWHERE, Mention
 
 Array: TypeAlias = NDArray[np.float64]  # [..., coordinate]
 Change: TypeAlias = Callable[[Scalar], Scalar]
@@ -85,6 +86,7 @@ class Call:
     minimised: Scalar | None = None  # the indicator of its block
     adjoint: bool = False
     echo: str | None = None  # the name of u mapped back, as in `language.classes.linearity`
+    mention: Mention = NOWHERE  # the first
 
     is_random: ClassVar[bool] = False
 
@@ -165,6 +167,7 @@ class NewVector(ABC):
     """An input that is no sample of a function. Its methods mean what those of `Call` do."""
 
     name: str
+    mention: Mention = field(default=NOWHERE, kw_only=True)
     is_random: ClassVar[bool] = False
 
     @property

@@ -1,5 +1,6 @@
 """The record of what a recurrence asks for while it is traced."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import replace
@@ -23,6 +24,7 @@ from sweep.language.algebra.scalars import Scalar
 from sweep.language.classes.catalogue import Class, Requirement
 from sweep.language.classes.constants import Constants, constants_of, text_of
 from sweep.language.classes.declarations import Declaration
+from sweep.language.mentions import Mention
 from sweep.language.oracles.inputs import Call, Input, calls_in
 from sweep.language.syntax.evaluation import tidied
 
@@ -48,12 +50,28 @@ class Record:
         self.inputs: list[Input] = []
         self.counted_from = 0  # the limits hold for the step, and again for each measure
         self.beyond: list[Input] = []  # as in `System`
+        self.lists: dict[str, list[Scalar]] = {}  # likewise
         self.declarations: dict[str, Declaration] = {}
         self.classes: dict[str, Class] = {}
         self.constraints: list[Constraint] = []
         self.requirements: list[Requirement] = []
         self.step: str | None = None  # the text that is being traced, where there is one
         self.origins: dict[str, str] = {}  # the step that made each input, or last set each state
+        self.begin("step")
+
+    def begin(self, text: str, ahead: int = 0) -> None:
+        """What is asked for from now on is counted within that text."""
+        self._text, self._counts = Mention(text, ahead=ahead), Counter[str]()
+        self.asked: dict[str, Mention] = {}  # by the name of each call that it has mentioned
+
+    def mention(self, kind: str) -> Mention:
+        """The next "call", "draw" or "condition"."""
+        self._counts[kind] += 1
+        return self._text._replace(number=self._counts[kind])
+
+    def _again(self, call: Call) -> Call:
+        self.asked.setdefault(call.name, self.mention("call"))
+        return call
 
     def constant(self, name: str) -> Scalar | None:
         """The value of kappa, m or L, in any spelling. None for any other name."""
@@ -109,7 +127,7 @@ class Record:
             for call in self._calls(function):
                 is_alike = (call.step, call.minimised) == (step, kind.get("minimised"))
                 if is_alike and _same(call.anchor, anchor):
-                    return call
+                    return self._again(call)
         return self._new_call(function, anchor, step, **kind)
 
     def product(self, function: str, is_adjoint: bool, vector: Vector) -> Vector:
@@ -137,14 +155,17 @@ class Record:
         return u
 
     def amend(self, old: Input, **changes: Any) -> None:
-        self.inputs[self.inputs.index(old)] = replace(old, **changes)
+        place = [each.name for each in self.inputs].index(old.name)
+        self.inputs[place] = replace(self.inputs[place], **changes)
 
     def _new_call(self, function: str, anchor: Vector, step: Scalar | None, **kind: Any) -> Call:
         echoes = [getattr(each, "echo", None) for each in self._counted]
         calls = calls_in(self._counted)
         if sum(call.gradient not in echoes for call in calls) == limits.CALLS:
             raise InputError(f"it goes over the limit of {limits.CALLS} oracle calls in a step.")
-        self.add(call := Call(self.fresh("y"), self.fresh("u"), function, anchor, step, **kind))
+        y, u, mention = self.fresh("y"), self.fresh("u"), self.mention("call")
+        self.add(call := Call(y, u, function, anchor, step, mention=mention, **kind))
+        self.asked[call.name] = mention
         return call
 
     def value(self, function: str, point: Vector) -> Form:
@@ -153,10 +174,14 @@ class Record:
         point = tidied(vector_given(point))
         known = [call for call in self._calls(function) if _same(call.at, point)]
         known.sort(key=lambda call: call.name == call.gradient or call.inverse)
-        return basis_value((known[0] if known else self.call(function, point, None)).name)
+        call = self._again(known[0]) if known else self.call(function, point, None)
+        return basis_value(call.name)
 
     def require(self, constraint: Constraint) -> None:
-        self.constraints.append(constraint)
+        mention = self.mention("condition")
+        if not constraint.names:
+            return
+        self.constraints.append(replace(constraint, mention=mention))
         for form in (form for row in constraint.matrix for form in row):
             if self.step and form.constant != 0:
                 self.origins[str(form)] = self.step
@@ -167,6 +192,7 @@ class Record:
         return self._taken[-1] + self._mark
 
     def add(self, new: Input) -> Vector:
+        new = new if isinstance(new, Call) else replace(new, mention=self.mention("draw"))
         self.inputs.append(new)
         if sum(not isinstance(each, Call) for each in self._counted) > limits.DISTURBANCES:
             raise InputError(

@@ -1,10 +1,11 @@
 """A traced step as the analyses of linear rates read it: one measure, and no state to spare."""
 
 import operator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from sweep.language.algebra.expressions import Form, basis_value, basis_vector
-from sweep.language.classes.catalogue import Sample
+from sweep.language.algebra.expressions import Constraint, Form, basis_value, basis_vector
+from sweep.language.classes.catalogue import Sample, SampleInequality
 from sweep.language.measures import named_measure
 from sweep.language.methods.definition import Definition
 from sweep.language.syntax.evaluation import tidied
@@ -33,13 +34,19 @@ def knowing_minimum(system: System) -> System:
     if not system.facts_at_minimum or (kind.shift, kind.gain) != (0, 1):
         return system  # a constraint can speak only of a w and a φ that are a gradient and a value
     kind = kind.alone or kind
-    samples = (Sample(c.at, basis_vector(c.gradient), basis_value(c.name)) for c in system.calls)
-    facts = (tidied(fact(sample)) >= 0 for sample in samples for fact in kind.at_minimum)
+    facts = map(tidied, on_each_call(system, kind.at_minimum))
     return replace(
         system,
         classes={name: replace(kind, at_minimum=())},
         constraints=(*system.constraints, *(replace(each, is_of_class=True) for each in facts)),
     )
+
+
+def on_each_call(system: System, rules: Sequence[SampleInequality]) -> Iterator[Constraint]:
+    """Of a class whose w and φ are its gradients and values."""
+    for call in system.calls:
+        sample = Sample(call.at, basis_vector(call.gradient), basis_value(call.name))
+        yield from (replace(rule(sample) >= 0, rule=(rule, call)) for rule in rules)
 
 
 def _named_measure(system: System) -> Form:

@@ -81,6 +81,7 @@ class System:
     file: str | None = None
     more_coefficients: tuple[Scalar, ...] = ()  # of the start and the measures of a bound
     period: int = 1  # how many of its user's steps it takes
+    lists: Mapping[str, Sequence[Scalar]] = field(default_factory=dict)  # their values in those
     beyond: frozenset[str] = frozenset()  # the names of those that a Lyapunov function does not see
     blocks: int = 1  # of coordinates, if any coefficient or class tells them apart
     relations: Relations | None = None  # among its vectors at rest, if it has a linear map

@@ -162,6 +162,7 @@ class Trace:
             names.choose(given, [*named, *self._names, *self._states], key)
         temporaries: tuple[str, ...] = ()
         with self.apart(self._inputs) as inputs:
+            self.record.begin(key)
             if callable(given):
                 form = python_functions.call(given, list(self._states.values()), self._symbols)
             else:
@@ -170,6 +171,7 @@ class Trace:
                 temporaries = tuple(dict.fromkeys(filter(None, read)))
                 if after and temporaries:
                     states = dict(zip(states, self._updates, strict=True))
+                    self.record.begin(key, ahead=1)
                 scope = self.scope({**(more or {}), **self._names, **states})
                 form = scope.run(line, only_value=True)
             form = tidied(form) if isinstance(form, Form) else None
@@ -178,7 +180,8 @@ class Trace:
                 f"the {key} must be a quadratic expression, such as square(x) or f(x)."
             )
         text = str(form) if callable(given) else given
-        return Reading(None, tuple(inputs), form, text, temporaries, after and bool(temporaries))
+        is_after, asked = after and bool(temporaries), self.record.asked
+        return Reading(None, tuple(inputs), form, text, temporaries, is_after, asked)
 
     def system(self, more: Sequence[Input] = ()) -> System:
         """The step, followed by `more`. Its iterate is the point of its first call."""
@@ -216,6 +219,7 @@ class Trace:
             origins=origins | record.origins,
             file=method.file,
             period=method.period,
+            lists=record.lists,
             beyond=frozenset(name for each in record.beyond for name in each.names),
             blocks=record.blocks,
         )

@@ -1,0 +1,1 @@
+"""A certified point as a proof for people: exact, short, and in the names of the text."""

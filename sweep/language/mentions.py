@@ -1,0 +1,19 @@
+"""Where a method's text asks for something. A proof file names samples and facts by this."""
+
+from typing import NamedTuple
+
+
+class Mention(NamedTuple):
+    """Calls, draws and conditions are counted apart, each from 1 and with every repeat."""
+
+    text: str  # "step", "start", "measure" or "initial", or else the point: "iterate" or "x0"
+    number: int = 0
+    ahead: int = 0  # the steps by which it follows the traced one, as within a period
+
+    def place(self, step: int) -> str:
+        """Of a call, as docs/proof-format.md has it."""
+        when = "" if self.text in ("start", "initial", "x0") else f" {step + self.ahead}"
+        return self.text + when + (f", call {self.number}" if self.number else "")
+
+
+NOWHERE = Mention("")  # the analysis itself asked, as for a linear map's echo

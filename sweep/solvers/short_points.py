@@ -1,0 +1,225 @@
+"""Find a point of some small cones whose numbers are short, and which passes the exact check.
+
+The equations are solved exactly, so that the unknowns that stay free can be rounded at will. Rows
+that must vanish are taken out, which gives the rest an interior. Clarabel then finds a point deep
+inside, and that is rounded to the fewest digits with which it holds.
+"""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from fractions import Fraction
+from math import inf, sqrt
+from typing import Any, TypeVar
+
+import clarabel
+import numpy as np
+from flint import fmpq, fmpq_mat
+from scipy import sparse
+from scipy.optimize import linprog
+
+from sweep.interruption import heed
+from sweep.proofs.cone_check import CONSTANT, Affine, Cones, Values, matrix_at
+from sweep.proofs.family import Floats
+from sweep.proofs.rationals import significant
+
+DIGITS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15)
+_BALANCING = 8  # rounds of scaling
+
+Group = TypeVar("Group")
+Found = TypeVar("Found")
+
+
+def without_most(
+    batches: Iterable[Sequence[Group]], attempt: Callable[[list[Group]], Found | None], tries: int
+) -> Found | None:
+    """The last success, as ever more is left out. A batch that is needed is tried by halves."""
+    found, dropped, pending = None, list[Group](), [each for each in batches if each]
+    for _ in range(tries):
+        if not pending:
+            break
+        heed()
+        batch = pending.pop(0)
+        if (better := attempt([*dropped, *batch])) is not None:
+            found, dropped = better, [*dropped, *batch]
+        elif half := len(batch) // 2:
+            pending[:0] = batch[:half], batch[half:]
+    return found
+
+
+class Slice:
+    """The points of some cones at which these unknowns are `fixed`.
+
+    Where a matrix is singular at a point that is `known`, it is kept so in the same directions.
+    """
+
+    def __init__(self, cones: Cones, fixed: Values, known: Values | None = None) -> None:
+        self.cones = cones
+        # Elimination solves for the first, so those that a reader sees most stay free and short.
+        self._keys = [*reversed(cones.unknowns), CONSTANT]
+        self._columns = {key: j for j, key in enumerate(self._keys)}
+        equations = [*cones.equations, *({k: Fraction(1), CONSTANT: -v} for k, v in fixed.items())]
+        kept = [list(range(len(matrix))) for matrix in cones.matrices]
+        for matrix, rows in zip(cones.matrices, kept, strict=True) if known else ():
+            for row, direction in _kernel(matrix_at(matrix, known or {})).items():
+                equations += (_combined(direction, line) for line in matrix)
+                rows.remove(row)
+        self.is_empty = True
+        while (solved := self._solved(equations)) is not None:
+            self._solution = solved
+            places = [(m, i) for m, rows in enumerate(kept) for i in rows]
+            diagonal = self._in_free([cones.matrices[m][i][i] for m, i in places] + [_ONE])
+            *vanishing, has_no_point = _vanishing(diagonal)
+            if has_no_point:
+                return
+            if not any(vanishing):
+                self.is_empty = False
+                break
+            for m, i in (place for place, does in zip(places, vanishing, strict=True) if does):
+                equations += cones.matrices[m][i]
+                kept[m].remove(i)
+        if not self.is_empty:
+            listed = [
+                (matrix, rows) for matrix, rows in zip(cones.matrices, kept, strict=True) if rows
+            ]
+            entries = [m[i][j] for m, rows in listed for i in rows for j in rows]
+            self._balance([*(len(rows) for _, rows in listed), 1], self._in_free([*entries, _ONE]))
+
+    def _exact(self, rows: Sequence[Affine]) -> Any:
+        matrix = fmpq_mat(len(rows), len(self._keys))
+        for i, row in enumerate(rows):
+            for key, c in row.items():
+                matrix[i, self._columns[key]] = fmpq(c.numerator, c.denominator)
+        return matrix
+
+    def _solved(self, equations: Sequence[Affine]) -> Any:
+        """Every unknown in terms of the free ones, of which the constant is the last."""
+        solution = _nullspace(self._exact(equations))
+        if len(self._keys) - 1 not in solution:
+            return None
+        return fmpq_mat(list(solution.values())).transpose()
+
+    def _in_free(self, rows: Sequence[Affine]) -> Floats:
+        product = self._exact(rows) * self._solution
+        return np.array(list(map(float, product.entries()))).reshape(len(rows), -1)
+
+    def _balance(self, orders: list[int], entries: Floats) -> None:
+        """Scale the rows of each matrix, and the free unknowns, to entries of about 1."""
+        starts = np.cumsum([0, *orders[:-1]])
+        places = [
+            start + np.indices((n, n)).reshape(2, -1)
+            for start, n in zip(starts, orders, strict=True)
+        ]
+        row, column = np.hstack(places)
+        self._units = np.ones(entries.shape[1])
+        for _ in range(_BALANCING):
+            sizes = np.zeros(sum(orders))
+            np.maximum.at(sizes, row, abs(entries).max(axis=1) * (row == column))
+            entries = entries / np.sqrt(sizes[row] * sizes[column])[:, None]
+            units = abs(entries).max(axis=0) ** 0.5
+            units[units == 0] = 1
+            entries, self._units = entries / units, self._units / units
+        upper = row >= column  # Clarabel's order, in which the other entries count twice
+        self._entries = (entries * np.where(row == column, 1, sqrt(2))[:, None])[upper]
+        self._is_diagonal = (row == column)[upper]
+        self._orders = orders
+
+    def _minimised(self, cost: Floats, entries: Floats, normal: Floats) -> Floats:
+        """Where the entries are in the cones, and `normal` gives 1."""
+        settings = clarabel.DefaultSettings()
+        settings.verbose, settings.max_threads = False, 1
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-12
+        settings.chordal_decomposition_enable = False
+        cones = [
+            clarabel.PSDTriangleConeT(n) if n > 1 else clarabel.NonnegativeConeT(1)
+            for n in self._orders
+        ]
+        A, b = sparse.csc_matrix(np.vstack([normal, -entries])), np.eye(1, 1 + len(entries))[0]
+        quadratic = sparse.csc_matrix((len(cost), len(cost)))
+        cones = [clarabel.ZeroConeT(1), *cones]
+        return np.array(clarabel.DefaultSolver(quadratic, cost, A, b, cones, settings).solve().x)
+
+    def _centre(self) -> Floats | None:
+        """The free unknowns at which the least eigenvalue is largest, beside the traces."""
+        entries = np.c_[self._entries, -1.0 * self._is_diagonal]
+        traces = np.append(self._entries[self._is_diagonal].sum(axis=0), 0)
+        *scaled, room = self._minimised(-np.eye(len(traces))[-1], entries, traces)
+        return self._unscaled(np.array(scaled)) if room > -1e-10 else None
+
+    def least(self, unknown: Hashable) -> float:
+        if self.is_empty:
+            return inf
+        (cost,) = self._in_free([{unknown: Fraction(1)}])
+        scaled = cost * self._units
+        normal = np.eye(len(cost))[-1]
+        found = self._minimised(scaled / (abs(scaled).max() or 1), self._entries, normal)
+        free = self._unscaled(found) if abs(found[-1] - 1) < 1e-3 else None
+        return inf if free is None else float(cost @ free)
+
+    def _unscaled(self, scaled: Floats) -> Floats | None:
+        if not (np.isfinite(scaled).all() and scaled[-1] > 0):
+            return None
+        free = scaled * self._units
+        return np.asarray(free / free[-1])
+
+    def short_point(self, longest: int = DIGITS[-1]) -> Values | None:
+        """Its centre, with the fewest digits at which that passes the exact check."""
+        if self.is_empty or (free := self._centre()) is None:
+            return None
+        sizes = abs(free / self._units)
+        for count in (each for each in DIGITS if each <= longest):
+            kept = free * (sizes > sizes.max() * 10.0 ** -(count + 3))
+            short = [*(significant(float(each), count) for each in kept[:-1]), Fraction(1)]
+            column = fmpq_mat([[fmpq(each.numerator, each.denominator)] for each in short])
+            every = zip(self._keys[:-1], (self._solution * column).entries(), strict=False)
+            point = {key: _fraction(value) for key, value in every if value}
+            if self.cones.hold_at(point):
+                return point
+        return None
+
+
+_ONE: Affine = {CONSTANT: Fraction(1)}
+
+
+def _fraction(value: Any) -> Fraction:
+    return Fraction(int(value.p), int(value.q))
+
+
+def _nullspace(matrix: Any) -> dict[int, list[Any]]:
+    """A vector for each column that has no pivot, which is 1 there and 0 in the other such."""
+    reduced, rank = matrix.rref()
+    rows = reduced.tolist()[:rank]
+    pivots = {next(j for j, entry in enumerate(row) if entry): row for row in rows}
+    columns = range(matrix.ncols())
+    return {
+        free: [-pivots[j][free] if j in pivots else fmpq(int(j == free)) for j in columns]
+        for free in columns
+        if free not in pivots
+    }
+
+
+def _kernel(matrix: list[list[Fraction]]) -> dict[int, list[Fraction]]:
+    exact = fmpq_mat([[fmpq(e.numerator, e.denominator) for e in row] for row in matrix])
+    return {row: list(map(_fraction, each)) for row, each in _nullspace(exact).items()}
+
+
+def _combined(factors: Sequence[Fraction], entries: Sequence[Affine]) -> Affine:
+    total: dict[Hashable, Fraction] = {}
+    for factor, entry in zip(factors, entries, strict=True):
+        for key, c in entry.items() if factor else ():
+            total[key] = total.get(key, 0) + factor * c
+    return total
+
+
+def _vanishing(diagonal: Floats) -> list[bool]:
+    """Which of these linear forms are zero wherever none is negative."""
+    for _ in range(_BALANCING):
+        for axis in (0, 1):
+            sizes = abs(diagonal).max(axis=axis, keepdims=True) ** 0.5
+            diagonal = diagonal / np.where(sizes, sizes, 1)
+    count, free = diagonal.shape
+    found = linprog(
+        np.r_[np.zeros(free), -np.ones(count)],
+        np.c_[-diagonal, np.eye(count)],
+        np.zeros(count),
+        bounds=[(None, None)] * free + [(0, 1)] * count,
+    )
+    return [x < 0.5 for x in found.x[free:]] if found.success else [not any(r) for r in diagonal]
