@@ -32,7 +32,7 @@ def test_bound_takes_a_class_and_a_list_of_steps():
     assert found["bound"] == approx(2 * 0.0659461, rel=1e-5)
     assert found["schedule"] == {"h": [0.707107, 0.938384]}
     assert len(found["certificate"]["facts"]) == len(found["certificate"]["weights"])
-    assert found["explanation"].count(" for ") >= len(found["certificate"]["facts"])
+    assert found["explanation"].count(" for interpolation of f at ") >= 3  # one for each sample
 
 
 def test_bound_reads_the_goal_of_a_config_and_prints_a_bound_rounded_up():

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -82,7 +84,9 @@ def test_a_call_at_another_point_or_of_another_function_is_no_repeat(near):
 
 def test_the_explanation_names_the_stored_sample():
     config = {"algorithm": REFLECTED, "functions": INCLUSION}
-    assert "kept as states" in sweep.rate(config, h=0.5, explain=True).results[0].explanation
+    assert re.search(
+        r"z_0 = .*A\(x_\d\)", sweep.rate(config, h=0.5, explain=True).results[0].explanation
+    )
     assert sweep.rate(config, h=0.5, explain="latex").results[0].explanation.isascii()
 
 

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -27,86 +28,114 @@ CLASHING = {
 ONES = dict.fromkeys(["a", "k", "mu", "c", "η", "ш_2", "my_long_step"], 1)
 
 
-def matrix(name, text):
-    rows = re.search(rf"  {name} [=≈]\n((?:    .*\n)+)", text)[1].replace("−", "-")
-    return np.array([row.strip(" []").split() for row in rows.splitlines()], dtype=float)
+def number(text):
+    return float(Fraction(text.replace("−", "-")))
 
 
-def weighted_sum(multiplier, text, run):
-    """Of the printed lines `μ1 = number,  J1 = expression`, on a run in one dimension."""
-    lines = re.findall(rf"  {multiplier}\d+ = (\S+),  \w+ = (.*?)(?: ≥ 0)?\n", text)
-    assert lines
-    total = 0
-    for weight, form in lines:
-        form = re.sub(r"(\w+)\[k\+?(\d?)\]", lambda v: f"({run[v[1]][int(v[2] or 0)]})", form)
-        form = re.sub("‖(.*?)‖²", r"\1**2", re.sub("⟨(.*?), (.*?)⟩", r"\1*\2", form))
-        value = parse_expr(form.replace("−", "-").replace(") (", ")*("))
-        total += float(weight.replace("−", "-")) * float(value)
-    return total
+def quadratic(vector, matrix, text, run):
+    """Of the first printed vector and matrix of these names, on a run in one dimension."""
+    if not (listed := re.search(rf"  {vector} = \[(.*)\]\n", text)):
+        return 0
+    rows = re.search(rf"  {matrix} [=≈]\s((?:\s*\[.*\]\n)+)", text)[1].splitlines()
+    entries = [list(map(number, row.strip(" []").split())) for row in rows]
+    z = np.array([run[name] for name in listed[1].split(", ")])
+    return z @ np.array(entries) @ z
 
 
-def test_the_printed_identity_holds_on_any_run_of_a_noisy_method():
-    m, h, sigma = 0.1, 0.5, 0.8
-    rate = sweep.rate(
-        "sgd", kappa=10, h=h, sigma=sigma, analysis="interpolation", history=0, explain=True
+def weighted_sum(text, fact):
+    lines = re.findall(r"  λ\d+ [=≈] (\S+) for (.*)\n", text)
+    return sum(number(weight) * fact(label) for weight, label in lines)
+
+
+def interpolation(label, run, m):
+    """As Taylor, Hendrickx and Glineur have it, for L = 1."""
+    i, j = label.removeprefix("interpolation of f at ").split(", ")
+    (x, g, f), (y, u, v) = (
+        [run.get(each, 0) for each in (k, f"∇f({k})", f"f({k})")] for k in (i, j)
     )
+    bend = (g - u) ** 2 + m * (x - y) ** 2 - 2 * m * (g - u) * (x - y)
+    return f - v - u * (x - y) - bend / (2 * (1 - m))
+
+
+@pytest.mark.parametrize("analysis", ["fazlyab", "interpolation"])
+def test_the_printed_identities_hold_on_any_run_of_a_noisy_method(analysis):
+    m, h, sigma = 0.1, 0.5, 0.8
+    rate = sweep.rate("sgd", kappa=10, h=h, sigma=sigma, analysis=analysis, history=0, explain=True)
     text = rate.explanation + "\n"
-    w, e, phi, x = np.random.default_rng(0).normal(size=(4, 3))
+    g, e, f, x = np.random.default_rng(0).normal(size=(4, 3))
     for k in range(2):
-        x[k + 1] = x[k] - h * (m * x[k] + (1 - m) * w[k] + sigma * e[k])
-    run = {"x": x, "y1": x, "w1": w, "u1": m * x + (1 - m) * w, "e1": e, "φ1": phi}
+        x[k + 1] = x[k] - h * (g[k] + e[k])
+
+    def run(shift=0):
+        columns = {"x_{}": x, "∇f(x_{})": g, "e1_{}": e, "f(x_{})": f}
+        return {n.format(k): v for n, each in columns.items() for k, v in enumerate(each[shift:])}
 
     def lyapunov(k):
-        z, later = np.array([x[k], w[k]]), {name: values[k:] for name, values in run.items()}
-        return z @ matrix("Q", text) @ z + weighted_sum("λ", text, later)
+        values = re.findall(r" ([+−]) (\S+) (f\(\S+\))", re.search("V_0 = .*", text)[0])
+        heights = sum(number(sign + c) * run(k)[name] for sign, c, name in values)
+        return quadratic("z_0", "Q", text, run(k)) + heights
 
-    assert "s[k] = [x[k], w1[k], e1[k], w1[k+1]]" in text
-    s = np.array([x[0], w[0], e[0], w[1]])
-    facts = weighted_sum("μ", text, run) + weighted_sum("ν", text, run)
-    remainder = rate.rho**2 * lyapunov(0) - lyapunov(1) - facts
-    assert remainder == approx(s @ matrix("S", text) @ s, abs=1e-5)
+    def fact(label):
+        if label == "variance of e1_0":
+            return sigma**2 * g[0] ** 2 - e[0] ** 2
+        if label.startswith("mean of e1_0 against "):
+            return e[0] * run()[label.split()[-1]]
+        return interpolation(label, run(), m)
 
-
-def test_the_remainder_of_theorem_1_is_the_papers_matrix():
-    m, h = 0.1, 1.5
-    rate = sweep.rate("gradient", kappa=10, h=h, analysis="fazlyab", explain=True)
-    a, multiplier, ((p,),) = (rate.certificate[name] for name in ("a", "lambda", "P"))
-    rho2 = rate.rho**2
-    M = p * np.array([[1 - rho2, -h], [-h, h**2]])
-    M += a * np.array([[0, 0], [0, h**2 / 2 - h]])
-    M += a * (1 - rho2) * np.array([[-m / 2, 1 / 2], [1 / 2, 0]])
-    M += multiplier * np.array([[-m / (m + 1), 1 / 2], [1 / 2, -1 / (m + 1)]])
-    assert matrix("S", rate.explanation) == approx(-M, rel=1e-5)
+    parts = re.split("From (?:any states|the start)", text)[1:]
+    quantities = (
+        rate.rho**2 * lyapunov(0) - lyapunov(1),
+        lyapunov(0) - x[0] ** 2,
+        rate.constant**2 * x[0] ** 2 - lyapunov(0),
+    )
+    assert "variance of e1_0" in parts[0]
+    for part, quantity in zip(parts, quantities, strict=True):
+        remainder = quantity - weighted_sum(part, fact)
+        assert remainder == approx(quadratic("s", "S", part, run()), abs=1e-5)
 
 
 def test_the_remainder_of_a_bound_is_that_of_its_printed_multipliers():
-    text = sweep.bound(
-        "gradient", N=1, h=1, functions={"f": "smooth_convex"}, explain=True
-    ).explanation
-    assert "The bound is 0.16666" in text  # 1/(4N + 2), by Drori and Teboulle
-    x0, *w = s = np.random.default_rng(0).normal(size=3)
-    y, total = [x0, x0 - w[0]], 0
-    for fact in text.split("Fact (")[1:]:
-        for weight, place in re.findall(r"λ\d+ = (\S+) for (.*)", fact):
-            at = {slot: int(step) for slot, step in re.findall(r"([ij]) = .*?\[(\d)\]", place)}
-            i, j = at.get("i"), at.get("j")
-            if j is not None:
-                quadratic = -w[j] * (y[i] - y[j]) - (w[i] - w[j]) ** 2 / 2
-            elif i is not None:
-                quadratic = w[i] * y[i] * ("⟨" in fact.partition("λ")[0]) - w[i] ** 2 / 2
-            else:
-                quadratic = -(x0**2) * fact.startswith("the initial")
-            total += float(weight) * quadratic
-    assert total == approx(-s @ matrix("S", text) @ s, abs=1e-5)
+    found = sweep.bound("gradient", N=3, h=1, functions={"f": "smooth_convex"}, explain=True)
+    text = found.explanation
+    assert "The bound is 0.0714285" in text  # 1/(4N + 2), by Drori and Teboulle
+    g, f = np.random.default_rng(0).normal(size=(2, 4))
+    x = 0.7 - np.cumsum([0, *g[:3]])
+    columns = {"x_{}": x, "∇f(x_{})": g, "f(x_{})": f}
+    run = {name.format(k): v for name, each in columns.items() for k, v in enumerate(each)}
+    facts = weighted_sum(
+        text, lambda k: 1 - x[0] ** 2 if k == "initial" else interpolation(k, run, 0)
+    )
+    assert found.bound - f[3] - facts == approx(quadratic("s", "S", text, run), abs=1e-5)
+
+
+def test_a_proof_has_no_fact_that_it_does_not_need():
+    found = sweep.bound("gradient", N=3, h=1, functions={"f": "smooth_convex"}, explain=True)
+    weights, labels = zip(*re.findall(r"λ\d+ = (\S+) for (.*)", found.explanation), strict=True)
+    assert len(weights) <= 2 * 3 + 2  # as many as Drori and Teboulle's proof has
+    assert min(map(number, weights)) > 0.01
+    samples = {name for label in labels[1:] for name in label.split(" at ")[1].split(", ")}
+    assert samples == {"x*", "x_0", "x_1", "x_2", "x_3"}
+
+
+def test_the_printed_inequality_of_a_class_is_the_published_one():
+    text = sweep.rate("gradient", kappa=10, h=1, analysis="fazlyab", explain=True).explanation
+    form = re.search("interpolation of f:  (.*) ≥ 0", text)[1].replace("−", "-")
+    form = re.sub("‖(.*?)‖²", r"\1**2", re.sub("⟨(.*?), (.*?)⟩", r"\1*\2", form))
+    y, u, D = np.random.default_rng(0).normal(size=3)
+    values = {"y_ij": y, "u_ij": u, "D_ij": D, "m": 0.1, "L": 1}
+    printed = parse_expr(form, values, transformations="all")
+    run = {"i": y, "∇f(i)": u, "f(i)": D}
+    assert float(printed) == approx(interpolation("interpolation of f at i, x*", run, 0.1))
 
 
 def test_our_symbols_give_way_to_the_users():
-    fazlyab, tight = sweep.rate(CLASHING, kappa=10, xi=0.1, explain="latex", **ONES).results
-    assert r"\hat{V}_{\hat{k}} = \hat{a} Q(z_{\hat{k}})" in fazlyab.explanation
-    assert r"\hat{z}_{\hat{k}}^{\top} \hat{Q} \hat{z}_{\hat{k}}" in tight.explanation
-    assert r"\hat{\mu }_{1} = " in tight.explanation
-    assert r"\hat{\xi }_{\hat{k}} = (z_{\hat{k}}, V_{\hat{k}})" in tight.explanation
-    assert r"\xi = 0.1" in tight.explanation
+    for result in sweep.rate(CLASHING, kappa=10, xi=0.1, explain="latex", **ONES).results:
+        text = result.explanation
+        assert r"\hat{V}_{0} = \hat{z}_{0}^{\top} \hat{Q} \hat{z}_{0}" in text
+        assert r"\hat{z}_{0} = (z_{0}, V_{0}" in text
+        assert r"\hat{c} = " in text
+        assert r"\hat{\xi }_{\hat{k}} = (z_{\hat{k}}, V_{\hat{k}})" in text
+        assert r"\xi = 0.1" in text
 
 
 @pytest.mark.parametrize("options", [{}, {"N": 1}, {"analysis": "sublinear"}])

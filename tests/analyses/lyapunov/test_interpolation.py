@@ -240,7 +240,7 @@ def test_without_noise_they_are_their_deterministic_methods(analysis, draw):
 def test_the_command_sets_the_analyses_side_by_side_and_explains_them():
     arguments = "rate", "nesterov", "kappa=10", "--tuning", "standard"
     text = command(*arguments, "--explain").stdout
-    for part in ("0.82258", "0.75182", "beta + 1", "z[k]ᵀ Q z[k]", "φ1[k] − φ1[k+1]", "N4 = "):
+    for part in ("0.82258", "0.75182", "beta + 1", "z_0ᵀ Q z_0", "at y1_0, y1_1", "c ρ^k"):
         assert part in text
     latex = command(*arguments, "--latex").stdout.split("% fazlyab")[1]
     assert latex.isascii()

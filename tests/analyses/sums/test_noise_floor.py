@@ -94,7 +94,7 @@ def test_a_method_with_no_lasting_noise_is_refused():
 
 def test_the_explanation_adds_up_the_steps():
     point = {"analysis": "noise_floor", "history": 0, "kappa": 10, "h": 1, "sigma": 1}
-    assert "V[0]/(a N)" in sweep.bound("noisy_sgd", explain=True, **point).explanation
+    assert "V_0/N" in sweep.bound("noisy_sgd", explain=True, **point).explanation
     assert sweep.bound("noisy_sgd", explain="latex", **point).explanation.isascii()
 
 

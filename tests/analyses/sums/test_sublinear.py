@@ -168,7 +168,7 @@ def test_what_can_have_no_such_bound_is_refused_with_a_remedy(method, keys, mess
 def test_the_explanation_has_the_lyapunov_function_and_the_start():
     point = {"analysis": "sublinear", "functions": SMOOTH_CONVEX, "history": 0, "h": 1, "beta": 0.5}
     text = sweep.bound("nesterov", explain=True, **point).explanation
-    assert all(words in text for words in ("Lyapunov function", "At the start", "V[0]/a"))
+    assert all(words in text for words in ("Lyapunov function", "From the start", "bound − V_0"))
     assert sweep.bound("nesterov", explain="latex", **point).explanation.isascii()
 
 
