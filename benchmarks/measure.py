@@ -46,13 +46,20 @@ def measure(steps: int, momenta: int, workers: int, **options: bool) -> Measurem
 
 
 def run_in(
-    folder: Path, config: str, workers: int, *, weigh: bool = False, cold: bool = False
+    folder: Path,
+    config: str,
+    workers: int,
+    *,
+    weigh: bool = False,
+    cold: bool = False,
+    flags: tuple[str, ...] = (),
 ) -> Measurement:
     """`weigh` watches memory, which costs time. `cold` starts with no compiled kernel."""
     (folder / "box.toml").write_text(config)
     status = folder / "results/box.zarr/status/c"
     env = os.environ | ({"NUMBA_CACHE_DIR": str(folder)} if cold else {})
     command = [sys.executable, "-m", "sweep", "run", "box.toml", "--json", f"--workers={workers}"]
+    command += flags
     first_tile, peak, worker = 0.0, 0, 0
     start = time.perf_counter()
     with (folder / "out").open("w") as out, (folder / "err").open("w") as err:

@@ -12,12 +12,14 @@ if TYPE_CHECKING:
     from sweep.api.cancel import cancel
     from sweep.api.compare import compare
     from sweep.api.design import design
+    from sweep.api.evaluate import evaluate
     from sweep.api.export import export
     from sweep.api.info import info
     from sweep.api.open import open
     from sweep.api.plot import plot
     from sweep.api.query import query
     from sweep.api.rate import rate
+    from sweep.api.refine import refine
     from sweep.api.report import report
     from sweep.api.run import run
     from sweep.api.serve import serve
@@ -116,6 +118,7 @@ __all__ = [
     "compare",
     "design",
     "disturbance",
+    "evaluate",
     "export",
     "f",
     "grad",
@@ -133,6 +136,7 @@ __all__ = [
     "prox_through",
     "query",
     "rate",
+    "refine",
     "report",
     "require",
     "resolvent",
@@ -171,7 +175,7 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'sweep' has no attribute {name!r}")
-        if name in ("open", "query"):
+        if name in ("evaluate", "open", "query"):
             import_module("sweep.accessor")  # their datasets have it as `.sweep`
         home = next((k for k, listed in _MODULES.items() if name in listed.split()), f"api.{name}")
         globals()[name] = value = getattr(import_module(f"sweep.{home}"), name)

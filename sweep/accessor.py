@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import xarray
 
 from sweep import names
@@ -14,16 +15,21 @@ from sweep.api.info import info
 from sweep.api.query import query
 from sweep.errors import InputError
 from sweep.lazy import lazy_module
+from sweep.rendering import frames
+from sweep.rendering.listings import flat_columns
 from sweep.results.points import Simulation
 from sweep.results.sweeps import Info, Verification
 from sweep.store.queries.dataset_source import DatasetSource
+from sweep.store.queries.datasets import as_cases, as_designs
 from sweep.store.queries.results import ask
 
 if TYPE_CHECKING:  # they need matplotlib, plotly, sympy and Dask
     from matplotlib.figure import Figure
 
     from sweep.api import plot, report, simulate, verify
+    from sweep.store import plans
 else:
+    plans = lazy_module("sweep.store.plans")
     plot, report, simulate, verify = (
         lazy_module(f"sweep.api.{name}") for name in ("plot", "report", "simulate", "verify")
     )
@@ -47,6 +53,36 @@ class SweepAccessor:
     def best(self, **options: Any) -> xarray.Dataset:
         """The best cell for each kappa, as `sweep.query` gives it with `best=True`."""
         return query(self._dataset, best=True, **options)
+
+    def to_pandas(self) -> Any:
+        """A pandas.DataFrame with a row for each cell, and with each status by its name."""
+        source = DatasetSource(self._dataset)
+        batches = (flat_columns(rows, source.description) for rows in ask(source, {}))
+        return frames.pandas.concat(map(frames.pandas.DataFrame, batches), ignore_index=True)
+
+    @property
+    def designs(self) -> xarray.Dataset:
+        """The designs that `compare` has kept in its store, at this dataset's values of kappa.
+
+        `rho_bound` is NaN for one that was made before the store's box was widened.
+        """
+        source = DatasetSource(self._dataset)
+        if not (store := source.store_of_designs()):
+            raise InputError(
+                "this dataset has no store with designs. Make them with sweep.compare."
+            )
+        designs = as_designs(store)
+        return designs.isel(kappa=np.isin(designs["kappa"], source.read_axis("kappa")))
+
+    @property
+    def refined(self) -> xarray.Dataset:
+        """All the cells that `refine` has added to its store, along the dimension `case`."""
+        store = DatasetSource(self._dataset).origin
+        if not (store and store.refined):
+            raise InputError(
+                "this dataset has no store with refined cells. Add some with sweep.refine."
+            )
+        return as_cases(store.refined)
 
     def export(self, output: PathText, **options: Any) -> Path:
         """Write cells to a file, as `sweep.export` does."""
@@ -90,5 +126,8 @@ class SweepAccessor:
                 "method and the parameters to sweep.simulate."
             )
         point = {name: at[0] for name, at in source.parameters_at(summary.cell).items()}
+        assert source.origin
+        helpers = plans.plan_of(source.origin).grid.helpers
+        point = {name: value for name, value in point.items() if name not in helpers}
         options = {"analysis": config["analysis"], "output": output, "steps": steps, "seed": seed}
         return simulate.simulate(config, **options, **names.as_keywords(point, simulate.simulate))

@@ -109,7 +109,7 @@ def _gate(writer, place):
     write = writer.write
 
     def gated(self, part, data):
-        if part.startswith("status/c"):
+        if part.startswith(("status/c", "refined/status/c")):
             Gate(getattr(self, place))._wait_to_pass()
         write(self, part, data)
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 
 from gates import gate_at
-from support import SMALL, SWEEP, finished_tiles, wait_until
+from support import SMALL, SWEEP, finished_tiles, strict_json, wait_until
 
 TILES = 24  # more than a run has in flight, with those that `under_way` lets finish
 LONG = SMALL.replace("num = 21", "num = 96").replace("num = 11", "num = 301")
@@ -45,6 +45,26 @@ def under_way(config, *options):
     ):
         while_it_runs(run, lambda: len(finished_tiles("s.zarr")) == FINISHED and gate.waiting())
         yield run, gate
+
+
+def killed_while_growing(store):
+    """Extend the SMALL sweep there and refine it, each killed once and then run again.
+
+    Gives the extension's config, and how many cells each second run computed.
+    """
+    wider = Path("wider.toml")
+    wider.write_text(SMALL.replace("[2, 10]", "[2, 5, 10]").replace("num = 11", "num = 21"))
+    computed = []
+    for gated, after, arguments in (
+        (f"{store}/wider-sweep", 4, ("run", wider, "--store", store, "--extend")),
+        (store, 1, ("refine", store, "--levels", 6)),
+    ):
+        with gate_at(gated, after=after) as gate, started(*arguments, "--workers", 1) as run:
+            while_it_runs(run, gate.waiting)
+            os.killpg(run.pid, signal.SIGKILL)
+            run.wait()
+        computed.append(strict_json(*arguments, "--workers", 2)["computed_cells"])
+    return wider, computed
 
 
 @contextmanager

@@ -31,5 +31,6 @@ def test_the_tutorial_runs_and_prints_what_it_shows():
         "runs.png",
         "momentum.png",
         "worst.png",
+        "tuning.png",
     ):
         assert Path(name).stat().st_size

@@ -7,10 +7,15 @@ from sweep.lazy import lazy_module
 from sweep.results import display
 
 if TYPE_CHECKING:
-    from sweep.rendering import notebook
+    from sweep.rendering import frames, notebook
 else:
+    frames = lazy_module("sweep.rendering.frames")
     notebook = lazy_module("sweep.rendering.notebook")
 
 PathText: TypeAlias = str | PathLike[str]
 
-display.render_with(lambda result: notebook.html_of(result))
+display.render_with(
+    html=lambda result: notebook.html_of(result),
+    latex=lambda result: notebook.latex_of(result),
+    pandas=lambda result: frames.frame_of(result),
+)

@@ -1,3 +1,4 @@
+from collections.abc import Iterator
 from dataclasses import replace
 
 import distributed
@@ -16,13 +17,13 @@ from sweep.results.designs import Comparison, ComparisonRow, Design, Search, Tun
 from sweep.solvers.bisection import DEFAULT_TOLERANCE
 from sweep.store.backends.archives import refuse_archive
 from sweep.store.damage import Damage
-from sweep.store.format.design_group import read_designs, write_designs
-from sweep.store.locking.locks import locked
+from sweep.store.format.design_group import read_designs, read_ranges, write_designs
 from sweep.store.plans import boxes_of, plan_of
 from sweep.store.queries.opening import open_store
-from sweep.store.queries.summary import Summary, summarise
+from sweep.store.queries.selection import Indices, Selection
+from sweep.store.queries.summary import Summary, cells_for_each, summarise
 from sweep.store.reading import Store
-from sweep.store.writing import restore_root
+from sweep.store.reservation import held
 from sweep.synthesis.boxes import Settings
 
 _SAMPLE_SECONDS = 0.3
@@ -79,10 +80,7 @@ def compare(
         check_comparable(plan.request, plan.grid)
     except InputError as error:
         raise InputError(f"{opened.path}: {error}") from None
-    with locked(opened.path):
-        if not opened.root_is_whole:
-            restore_root(opened.path, opened.attributes)
-        opened = Store(opened.path)
+    with held(opened.path) as opened:
         return compare_in(opened, summarise(opened), settings, place, progress, resume=False)
 
 
@@ -106,18 +104,20 @@ def compare_in(
     for i, design in zip(wanted, made, strict=True):
         keep = design.ended_by and i in stored and _width(stored[i]) < _width(design)
         designs[i] = replace(stored[i], ended_by=design.ended_by) if keep else design
-    columns = boxes, _searches(store, plan, summary), _tunings(store, plan, summary)
+    columns = boxes, *_searches(store, plan, summary), _tunings(store, plan, summary)
     rows = tuple(
         ComparisonRow(
             kappa=box.low["kappa"] if "kappa" in store.axes else None,
             search=search,
+            refinement=refinement,
             design=designs[i],
             tunings=tunings,
         )
-        for i, (box, search, tunings) in enumerate(zip(*columns, strict=True))
+        for i, (box, search, refinement, tunings) in enumerate(zip(*columns, strict=True))
     )
     for row in rows:
-        _check_consistent(store, row)
+        for search in filter(None, (row.search, row.refinement)):
+            _check_consistent(store, search, row.design)
     if wanted and request.analysis.is_rate:  # the format has no place for other designs
         write_designs(store, [row.design for row in rows])
     return Comparison(
@@ -131,42 +131,59 @@ def compare_in(
 
 
 def _sound_designs(store: Store, boxes: list[Box]) -> dict[int, Design]:
+    """Those over the box as it is now."""
     try:
-        pairs = enumerate(zip(boxes, read_designs(store, proofs=True), strict=False))
+        stored = zip(read_designs(store, proofs=True), read_ranges(store), strict=True)
     except Damage:
         return {}
-    return {i: design for i, (box, design) in pairs if not box.designer().fault_of(design)}
+    by_kappa = {each.parameters["kappa"]: each for each, narrower in stored if not narrower}
+    found = ((i, box, by_kappa.get(box.low["kappa"])) for i, box in enumerate(boxes))
+    return {i: design for i, box, design in found if design and not box.designer().fault_of(design)}
 
 
 def _width(design: Design) -> float:
     return (design.rho or 1) - (design.rho_bound or 0)
 
 
-def _check_consistent(store: Store, row: ComparisonRow) -> None:
-    rho, bound = row.search.rho, row.design.rho_bound
+def _check_consistent(store: Store, search: Search, design: Design) -> None:
+    rho, bound = search.rho, design.rho_bound
     if rho is not None and bound is not None and rho < bound:
         raise SweepError(
-            f"contradiction in {store.path}: the cell {row.search.parameters} claims rho = {rho}, "
+            f"contradiction in {store.path}: the cell {search.parameters} claims rho = {rho}, "
             f"but it is proved that nothing in the box is certified below {bound}. Run `sweep "
             "verify`. If the store passes, that is a fault in ratesweep: report it."
         )
 
 
-def _searches(store: Store, plan: Plan, summary: Summary) -> list[Search]:
-    """A store records no times, so that equal plans give equal bytes. A sample is solved again."""
-    best, is_rate = store.parameters_at(summary.cell), plan.request.analysis.is_rate
-    counted = plan.quantity.cost.seconds_at({"kappa": np.ones(len(summary)), **best})
-    seconds = seconds_of(plan, _SAMPLE_SECONDS) * counted / counted.sum()
-    return [
-        Search(
-            parameters=None if value is None else {k: float(at[i]) for k, at in best.items()},
-            rho=value if is_rate else None,
-            bound=None if is_rate else value,
-            cells=store.tiling.cells // len(summary),
-            seconds=float(seconds[i]),
-        )
-        for i, value in enumerate(_numbers(summary.best))
-    ]
+def _searches(
+    store: Store, plan: Plan, summary: Summary
+) -> tuple[list[Search], list[Search | None]]:
+    """Of the grid, and of the refined cells.
+
+    A store records no times, so that equal plans give equal bytes. A sample is solved again.
+    """
+    cost, is_rate = plan.quantity.cost, plan.request.analysis.is_rate
+    counted = cost.seconds_at({"kappa": np.ones(len(summary)), **store.parameters_at(summary.cell)})
+    on_grid = cells_for_each(store, summary)
+    seconds_a_cell = seconds_of(plan, _SAMPLE_SECONDS) * counted / (counted * on_grid).sum()
+
+    def searches(source: Store, own: Summary, counts: Indices) -> Iterator[Search]:
+        best, rows = source.parameters_at(own.cell), np.flatnonzero(counts)
+        for i, (row, value) in enumerate(zip(rows, _numbers(own.best), strict=True)):
+            yield Search(
+                parameters=None if value is None else {k: float(at[i]) for k, at in best.items()},
+                rho=value if is_rate else None,
+                bound=None if is_rate else value,
+                cells=int(counts[row]),
+                seconds=float(seconds_a_cell[row] * counts[row]),
+            )
+
+    if not (refined := store.refined):
+        return list(searches(store, summary, on_grid)), [None] * len(summary)
+    counts = cells_for_each(refined, summary)
+    found = searches(refined, summarise(refined), counts)
+    of_grid = searches(store, summarise(store, Selection.own(store)), on_grid)
+    return list(of_grid), [next(found) if count else None for count in counts]
 
 
 def _tunings(store: Store, plan: Plan, summary: Summary) -> list[tuple[Tuning, ...]]:

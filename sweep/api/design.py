@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -19,6 +20,7 @@ from sweep.plan.axes import whole_number
 from sweep.plan.boxes import Box, boxes_given
 from sweep.plan.points import Given, analyses_given
 from sweep.rendering.progress import Meter
+from sweep.rendering.tables import point_text
 from sweep.results.designs import Design, Designs
 from sweep.synthesis.boxes import (
     BRANCH_AND_BOUND,
@@ -33,10 +35,15 @@ if TYPE_CHECKING:  # Dask and scipy load only once the input has been accepted
     import distributed
 
     from sweep.execution import worker_source
+    from sweep.synthesis import flatness
     from sweep.synthesis.designers import Designer
 else:
+    flatness = lazy_module("sweep.synthesis.flatness")
     worker_source = lazy_module("sweep.execution.worker_source")
 
+_log = logging.getLogger(__name__)
+
+_FLATNESS_SECONDS = 30.0  # counted, which errs high
 _PER_WORKER = 24  # designs of one parameter that repay the start of a worker
 _SLOW_METHOD = 12  # as many of those as one design by any other method than "sos" is worth
 
@@ -89,7 +96,8 @@ def design(
         As for `run`.
     **parameters
         `kappa` as a number or a list, or `m` and `L`. A parameter is free if it is a pair
-        `(low, high)`, and fixed otherwise.
+        `(low, high)`, and fixed otherwise. A name of your own, which a formula uses, is a helper
+        and may be free too.
 
         Under an analysis that gives a bound, `N` may be a list too, and a list of pairs is a
         schedule whose steps are tuned one by one. `per_step="h"` makes such a list of N from the
@@ -180,7 +188,33 @@ def design_all(
         for (i, _), design in run(partial(_one, settings, flag), waiting, meter.workers_counted):
             found[i] = design
             meter.advance(0 if flag() else 1)
+    if not settings.time_limit and not any(each.ended_by for each in found):
+        _note_flat(boxes, found)
     return found
+
+
+def _note_flat(boxes: Sequence[Box], found: Sequence[Design]) -> None:
+    """The first and the last design are tried, unless their cells are slow."""
+    for i in dict.fromkeys((0, len(boxes) - 1)):
+        box, design = boxes[i], found[i]
+        cells = flatness.MOST_CELLS * len(box.free)
+        if box.in_lists or cells * box.like.quantity.cost.seconds > _FLATNESS_SECONDS:
+            continue
+        if design.status != "certified":
+            continue
+        point = np.array([design.parameters[name] for name in box.free], dtype=np.float64)
+        slack = box.asked.tolerance / (1 - (design.rho or 0))
+        if (other := flatness.equally_good(box, point, slack)) is not None:
+            place = {
+                k: box.low[k] for k in ("kappa", *box.asked.analysis.axes) if k in design.parameters
+            }
+            _log.warning(
+                "note: the optimum is flat%s, so the design is one of many. For example, %s does "
+                "as well. Fix a parameter to choose among them.",
+                f" at {point_text(place)}" if len(boxes) > 1 else "",
+                point_text(dict(zip(box.free, other.tolist(), strict=True))),
+            )
+            return
 
 
 def _one(settings: Settings, interrupted: Stop, task: tuple[int, Designer]) -> Design:

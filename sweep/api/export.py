@@ -1,15 +1,18 @@
+from __future__ import annotations
+
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from sweep.api import PathText
 from sweep.rendering import exports, listings
 from sweep.rendering.printout import Printout, remark
-from sweep.store.queries.opening import StoreOrDataset, open_source
+from sweep.store.queries.opening import StoreOrDataset, open_together
 from sweep.store.queries.results import ask
 
 
 def export(
-    store: StoreOrDataset,
+    store: StoreOrDataset | Sequence[StoreOrDataset],
     output: PathText | Printout,
     *,
     best: bool = False,
@@ -23,10 +26,10 @@ def export(
 
     Parameters
     ----------
-    store : str, path or xarray.Dataset
-        A store, or a dataset that came from `open`.
+    store : str, path or xarray.Dataset, or a list of them
+        A store, or a dataset that came from `open`. Several must state the same problem.
     output : str or path
-        It ends in .csv, .json, .parquet or .nc, which says the format.
+        It ends in .csv, .json, .parquet, .nc or .tex, which says the format.
     best, fastest, per, below, certificates, **where
         As for `query`.
 
@@ -49,7 +52,7 @@ def export(
     >>> sweep.export("gradient.zarr", "best.csv", best=True).read_text().splitlines()[0]
     'kappa,h,status,rho,rho_lower,rho_quadratic'
     """
-    source = open_source(store)
+    source = open_together(store)
     answer = ask(
         source, where, best=best, fastest=fastest, per=per, below=below, certificates=certificates
     )

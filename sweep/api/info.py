@@ -4,10 +4,11 @@ import numpy as np
 
 from sweep.api import PathText
 from sweep.lazy import lazy_module
+from sweep.rendering.printout import remark
 from sweep.results.sweeps import BestCells, Info
 from sweep.store.queries.cell_source import CellSource
 from sweep.store.queries.opening import open_source
-from sweep.store.queries.summary import Summary, summarise
+from sweep.store.queries.summary import Summary, edges_reached, summarise
 from sweep.store.reading import Store
 
 if TYPE_CHECKING:  # the planner is slow to load, and only older stores need it
@@ -44,14 +45,18 @@ def info(store: PathText) -> Info:
     ({'kappa': 2, 'h': 5}, 2)
     """
     source = open_source(store)
-    return describe(source, summarise(source))
+    summary = summarise(source)
+    remark(edges_reached(source, summary))
+    return describe(source, summary)
 
 
 def describe(source: CellSource, summary: Summary) -> Info:
+    refined = sum(each.tiling.cells for each in source.annexes)
     return Info(
         store=source.address if isinstance(source, Store) else source.title,
         dimensions=dict(zip(source.dims, source.tiling.shape, strict=True)),
-        cells=source.tiling.cells,
+        cells=source.tiling.cells + refined,
+        refined_cells=refined,
         tiles=len(source.tiling),
         finished_tiles=summary.finished_tiles,
         counts=summary.counts,

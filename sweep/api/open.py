@@ -11,6 +11,7 @@ def open(store: PathText) -> xarray.Dataset:
     It is what `xarray.open_zarr` gives, except that a lost chunk is an error and not a NaN. Its
     accessor, `dataset.sweep`, has `query`, `best`, `export`, `plot`, `report`, `simulate`, `info`
     and `verify`. They answer from the dataset as it stands, after `sel`, `where` or `concat`.
+    It also has `to_pandas`, and the store's `designs` and `refined` cells.
 
     Parameters
     ----------

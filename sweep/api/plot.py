@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sweep import names
 from sweep.api import PathText
 from sweep.errors import InputError
 from sweep.rendering.figures import saving, sweeps
+from sweep.rendering.figures.canvases import Canvas
+from sweep.rendering.figures.conjectures import conjectures_given
 from sweep.rendering.files import FIGURES, output_path
 from sweep.rendering.printout import remark
 from sweep.rendering.views import View
@@ -24,13 +27,17 @@ def plot(
     axes: str | Sequence[str] | None = None,
     iterations: float | None = None,
     difference: bool = False,
+    best_parameters: bool = False,
+    curve: str | Sequence[str] | None = None,
+    hidden: str = "slice",
+    ax: Axes | Sequence[Axes] | None = None,
     **where: Any,
 ) -> Figure:
     """Draw a store, or several.
 
     Two parameters give level curves, and one gives curves. With none, or with several stores, the
     best cells are drawn against kappa, or against N where the sweep has one. Stores of noise
-    floors give the front: the least floor at each rate.
+    floors give the front: the least floor at each rate. Cases and refined cells are drawn as dots.
 
     Parameters
     ----------
@@ -46,6 +53,16 @@ def plot(
         rate. The first such factor may take more, since a rate has a constant before it.
     difference : bool
         For two stores of one box: draw how much the weaker analysis gives away at each cell.
+    best_parameters : bool
+        Draw the best value of each parameter against kappa or N, from cells and from designs.
+    curve : str or list of str, optional
+        A formula in kappa or N to lay over those, or over the best rates or bounds. It goes with
+        the parameter that it is nearest to, unless it names one, as in "beta = 1 - 2/sqrt(kappa)".
+    hidden : str
+        For a parameter that a map does not show: "slice" holds it at the best cell's value, and
+        "best" takes its best value at each place.
+    ax : matplotlib.axes.Axes or a list of them, optional
+        Where to draw, with one for each panel. By default a new figure is made.
     **where
         Selects cells, as for `query`.
 
@@ -66,6 +83,9 @@ def plot(
 
     >>> sweep.plot("gradient.zarr", "rates.png").axes[0].get_xlabel()
     'h'
+    >>> figure = sweep.plot("gradient.zarr", best_parameters=True, curve="2/(m + L)")
+    >>> figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()
+    ('κ', 'h')
     """
     several = isinstance(stores, Sequence) and not isinstance(stores, str)
     given: Any = stores if several else [stores]
@@ -81,10 +101,22 @@ def plot(
     if difference and iterations is not None:
         raise InputError("a difference is drawn in the stored values. Leave out iterations.")
     views = list(map(View.of, answers))
+    is_projected = names.choose(hidden, ("slice", "best"), "choice for hidden parameters") == "best"
+    canvas, conjectures = Canvas(ax), conjectures_given(curve, views[0].source.problem_axes)
+    if difference and (best_parameters or conjectures):
+        raise InputError(
+            "a difference has no best parameters and takes no curve. Ask for one figure."
+        )
+    if best_parameters and iterations is not None:
+        raise InputError("the best parameters show no rate. Leave out iterations.")
     if difference:
-        figure = sweeps.draw_difference(views, along)
+        figure = sweeps.draw_difference(views, along, canvas, is_projected)
+    elif best_parameters:
+        figure = sweeps.draw_tunings(views, along, canvas, conjectures)
     else:
-        figure = sweeps.draw(views, along, iterations)
+        figure = sweeps.draw(
+            views, along, iterations, canvas, is_projected=is_projected, conjectures=conjectures
+        )
     if path is not None:
         saving.save(figure, path)
     remark(each for answer in answers for each in answer.remarks)

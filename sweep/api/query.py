@@ -1,14 +1,17 @@
+from __future__ import annotations
+
+from collections.abc import Sequence
 from typing import Any
 
 import xarray
 
 from sweep.store.queries.datasets import as_dataset
-from sweep.store.queries.opening import StoreOrDataset, open_source
+from sweep.store.queries.opening import StoreOrDataset, open_together
 from sweep.store.queries.results import ask
 
 
 def query(
-    store: StoreOrDataset,
+    store: StoreOrDataset | Sequence[StoreOrDataset],
     *,
     best: bool = False,
     fastest: bool = False,
@@ -21,8 +24,8 @@ def query(
 
     Parameters
     ----------
-    store : str, path or xarray.Dataset
-        A store, or a dataset that came from `open`.
+    store : str, path or xarray.Dataset, or a list of them
+        A store, or a dataset that came from `open`. Several must state the same problem.
     best : bool
         Give only the best cell for each kappa, and for each N where the sweep has one.
     fastest : bool
@@ -41,8 +44,9 @@ def query(
     Returns
     -------
     xarray.Dataset
-        A lazy grid if the cells form a box, and otherwise a table. The attribute `on_grid` says
-        whether every value was on the grid, and `pending` how many cells are not computed yet.
+        A lazy grid if the cells form a box, and otherwise a table, as with refined cells. The
+        attribute `on_grid` says whether every value was on the grid, and `pending` how many cells
+        are not computed yet.
 
     Raises
     ------
@@ -60,7 +64,7 @@ def query(
     >>> sweep.query("gradient.zarr", kappa=10, below=0.92).h.values
     array([1.  , 1.25, 1.5 ])
     """
-    source = open_source(store)
+    source = open_together(store)
     return as_dataset(
         ask(
             source,

@@ -34,7 +34,8 @@ def rate(
     Parameters
     ----------
     algorithm : str, path, dict or Algorithm
-        A built-in name, a config that defines a method, or a decorated function.
+        A built-in name, a config that defines a method, or a decorated function. A config's
+        tuning, and the single values in its [axes], stand for those that are left out.
     analysis : str, optional
         By default "fazlyab" and "interpolation" both run, where they apply. "two_sided" finds the
         true rate, between `rho_attained` and `rho`. "all" runs each of the three that applies.

@@ -30,6 +30,7 @@ def run(
     client: distributed.Client | None = None,
     cluster: PathText | Mapping[str, Any] | None = None,
     overwrite: bool = False,
+    extend: bool = False,
     progress: bool = True,
     dry_run: Literal[False] = False,
 ) -> Run: ...
@@ -50,10 +51,11 @@ def run(  # type: ignore[misc]
     client: distributed.Client | None = None,
     cluster: PathText | Mapping[str, Any] | None = None,
     overwrite: bool = False,
+    extend: bool = False,
     progress: bool = True,
     dry_run: bool = False,
 ) -> Run | Estimate:
-    """Plan, compute and store a sweep, or resume it.
+    """Plan, compute and store a sweep, or resume or extend it.
 
     Give at most one of `workers`, `scheduler`, `client` and `cluster`.
 
@@ -73,6 +75,8 @@ def run(  # type: ignore[misc]
         A [cluster] table, or a file with one, to compute in batch jobs.
     overwrite : bool
         Replace the store if it is there. Only a store of ratesweep's is ever replaced.
+    extend : bool
+        If the store lacks some of the config's values, add them. Only new cells are computed.
     progress : bool
         Show progress on stderr.
     dry_run : bool
@@ -97,6 +101,11 @@ def run(  # type: ignore[misc]
     >>> done = sweep.run(config, store="gradient.zarr", progress=False)
     >>> done.counts["certified"], done.best.h.values
     (8, array([1.25, 1.5 ]))
+    >>> sweep.run(config, store="wider.zarr", progress=False).computed_cells
+    10
+    >>> wider = config | {"axes": axes | {"kappa": [2, 5, 10]}}
+    >>> sweep.run(wider, store="wider.zarr", extend=True, progress=False).computed_cells
+    5
     """
 
     def place_for(plan: Plan) -> worker_source.WorkerSource:
@@ -104,13 +113,13 @@ def run(  # type: ignore[misc]
 
     def screen(plan: Plan) -> None:
         if not dry_run and plan.takes_long_to_check:
-            sweeping.screen(plan, place_for(plan), overwrite)
+            sweeping.screen(plan, place_for(plan), overwrite, extend)
 
     plan = make_plan(config, store, screen=screen)
     chosen = replace(place_for(plan), quiet=not progress)
     if dry_run:
-        return sweeping.estimate(plan, chosen)
-    done = sweeping.execute(plan, chosen, overwrite, progress)
+        return sweeping.estimate(plan, chosen, extend)
+    done = sweeping.execute(plan, chosen, overwrite, progress, extend=extend)
     has_none = done.counts.get("no_certificate") and not done.counts["certified"]
     if has_none and (advice := plan.request.analysis.advice(plan.request)):
         logging.getLogger(__name__).warning("note: %s", advice)

@@ -16,6 +16,7 @@ def submit(
     scheduler: PathText,
     store: PathText | None = None,
     overwrite: bool = False,
+    extend: bool = False,
 ) -> Submission:
     """Check a config and hand it to the service, without waiting for the sweep.
 
@@ -31,6 +32,8 @@ def submit(
         A folder or a URL to write to, in place of the config's own.
     overwrite : bool
         Replace the store if it is there.
+    extend : bool
+        As for `run`.
 
     Returns
     -------
@@ -55,9 +58,8 @@ def submit(
     """
     plan = make_plan(config, store)
     table = table_of(plan.resolved(), plan.tile_is_free, plan.compare)
-    (job,) = ask_service(
-        scheduler, "submit", store=str(plan.store), config=table, overwrite=overwrite
-    )
+    flags = {"overwrite": overwrite} | ({"extend": True} if extend else {})  # for older services
+    (job,) = ask_service(scheduler, "submit", store=str(plan.store), config=table, **flags)
     if plan.cluster:
         _log.warning("note: the service uses its own workers, and not those of [cluster].")
     return Submission(id=job.id, store=job.store)

@@ -1,9 +1,11 @@
 """A whole sweep, for `run` and the service: claim the store, fill it, and sum it up."""
 
+import logging
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import cache, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -24,10 +26,11 @@ from sweep.rendering.progress import Meter
 from sweep.results.sweeps import Estimate, Run
 from sweep.store.backends.folders import folder_at
 from sweep.store.format import layout
+from sweep.store.overlaps import Overlap
 from sweep.store.plans import plan_of
-from sweep.store.queries.summary import summarise
+from sweep.store.queries.summary import edges_reached, summarise
 from sweep.store.reading import Store
-from sweep.store.reservation import admit, reserve
+from sweep.store.reservation import admit, extension_of, reserve
 from sweep.store.writing import mark_complete
 from sweep.synthesis.boxes import Settings
 
@@ -42,14 +45,25 @@ else:
 
 _CELLS_READ_BY_ONE = 1 << 25  # workers stay to read a larger store for its summary and figure
 _NEEDED_AT_THE_END = "sweep.rendering.figures.sweeps"
-_RESUME = "Finished tiles are kept: the same command resumes."
+
+_log = logging.getLogger(__name__)
 
 
-def estimate(plan: Plan, place: WorkerSource) -> Estimate:
+class Computed(NamedTuple):
+    tiles: int
+    cells: int
+
+
+def estimate(plan: Plan, place: WorkerSource, extend: bool = False) -> Estimate:
     note_readings(plan.request, plan.grid)
     plan, dims, script = fitted(plan, place.jobs), plan.grid.dimensions, None
     if place.cluster:
         script = batch.sample_script(place.cluster)
+    new_cells = plan.tiling.cells
+    if extend and admit(plan, False, extend):
+        extension = extension_of(plan, Store(plan.store))
+        new_cells = extension.new_cells if extension else 0
+        plan = replace(plan, tiling=extension.plan.tiling) if extension else plan
     return Estimate(
         store=address_of(plan.store),
         dimensions=dict(zip(dims, plan.tiling.shape, strict=True)),
@@ -61,13 +75,14 @@ def estimate(plan: Plan, place: WorkerSource) -> Estimate:
         most_files=layout.most_files(plan),
         free_files=folder_at(plan.store).free_files(),
         job_script=script,
-        seconds=seconds_of(plan),
+        seconds=seconds_of(plan) * new_cells / plan.tiling.cells,
+        new_cells=new_cells,
     )
 
 
-def screen(plan: Plan, place: WorkerSource, overwrite: bool) -> None:
+def screen(plan: Plan, place: WorkerSource, overwrite: bool, extend: bool = False) -> None:
     """Refuse what `execute` would, as far as that is quick."""
-    if not admit(plan := fitted(plan, place.jobs), overwrite):
+    if not admit(plan := fitted(plan, place.jobs), overwrite, extend):
         refuse_unfit(plan, plan.tiling, place.workers, None)
 
 
@@ -77,18 +92,44 @@ def execute(
     overwrite: bool,
     progress: bool,
     listener: ProgressListener | None = None,
+    extend: bool = False,
 ) -> Run:
+    with ready(place) as place, resumable(plan.store, "tiles"):
+        note_readings(plan.request, plan.grid)
+        plan, listener = fitted(plan, place.jobs), listener or ProgressListener()
+        return _execute(plan, place, overwrite, progress, listener, extend)
+
+
+@contextmanager
+def ready(place: WorkerSource) -> Iterator[WorkerSource]:
     if place.cluster:
         batch.require(place.cluster)
-    note_readings(plan.request, plan.grid)
     with place.prepared() as place:
-        return _execute(
-            fitted(plan, place.jobs), place, overwrite, progress, listener or ProgressListener()
-        )
+        yield place
+
+
+@contextmanager
+def resumable(store: Location, units: str) -> Iterator[None]:
+    """Tell of a failure of the workers or of the disk, and that nothing is lost."""
+    resume = f"Finished {units} are kept: the same command resumes."
+    try:
+        yield
+    except ClusterError as error:
+        gap = "\n" if "\n" in str(error) else " "
+        raise SweepError(f"{str(error).rstrip()}{gap}{resume}") from error
+    except OSError as error:
+        raise SweepError(
+            f"cannot write {error.filename or store}: {error.strerror or error}. {resume}"
+        ) from error
 
 
 def _execute(
-    plan: Plan, place: WorkerSource, overwrite: bool, progress: bool, listener: ProgressListener
+    plan: Plan,
+    place: WorkerSource,
+    overwrite: bool,
+    progress: bool,
+    listener: ProgressListener,
+    extend: bool,
 ) -> Run:
     workers = ExitStack()
     runners: list[Runner] = []
@@ -102,28 +143,34 @@ def _execute(
             runners.append(workers.enter_context(place.open(tasks)))
         return runners[0]
 
-    try:
-        # A store is not given up for workers that cannot be had.
-        with (
-            workers,
-            reserve(plan, overwrite, lambda: start(len(plan.tiling)), require_fit) as store,
-        ):
-            if not store.attributes.get(layout.COMPLETE):
-                require_fit(store.tiling)
-            with workers, place.demand.of(store.tiling.cells // _CELLS_READ_BY_ONE):
-                with loading_meanwhile(_NEEDED_AT_THE_END):
-                    computed = _fill(store, plan, start, progress, listener)
-                if computed and store.tiling.cells >= _CELLS_READ_BY_ONE:
-                    place = place.joined_to(runners[0])
-                    return _conclude(store, plan, place, progress, computed, runners[0])
-            return _conclude(store, plan, place, progress, computed, None)
-    except ClusterError as error:
-        gap = "\n" if "\n" in str(error) else " "
-        raise SweepError(f"{str(error).rstrip()}{gap}{_RESUME}") from error
-    except OSError as error:
+    # A store is not given up for workers that cannot be had.
+    reserved = reserve(plan, overwrite, lambda: start(len(plan.tiling)), require_fit, extend)
+    with workers, reserved as store:
+        if extension := extension_of(plan, store) if extend else None:
+            require_fit(extension.plan.tiling)
+            store = extension.stage()
+        elif not store.attributes.get(layout.COMPLETE):
+            require_fit(store.tiling)
+        with workers, place.demand.of(store.tiling.cells // _CELLS_READ_BY_ONE):
+            with loading_meanwhile(_NEEDED_AT_THE_END):
+                overlap = extension.overlap if extension else None
+                computed = _fill(store, plan, start, progress, listener, overlap)
+            if extension:
+                _require_every_tile(store, not store.finished().all())
+                extension.finish()
+                store = Store(plan.store)
+            if computed.tiles and store.tiling.cells >= _CELLS_READ_BY_ONE:
+                place = place.joined_to(runners[0])
+                return conclude(store, plan, place, progress, computed, runners[0])
+        return conclude(store, plan, place, progress, computed)
+
+
+def _require_every_tile(store: Store, lacks_some: bool) -> None:
+    if lacks_some:
         raise SweepError(
-            f"cannot write {error.filename or plan.store}: {error.strerror or error}. {_RESUME}"
-        ) from error
+            f"{store.path} lacks tiles that were reported done. See that every worker "
+            "writes to this very folder, or try `sweep verify --repair`."
+        )
 
 
 def _fill(
@@ -132,8 +179,9 @@ def _fill(
     start: Callable[[int], Runner],
     progress: bool,
     listener: ProgressListener,
-) -> int:
-    """Compute the tiles that the store lacks, and give their number."""
+    overlap: Overlap | None,
+) -> Computed:
+    """Compute the tiles that the store lacks."""
     is_old = store.format_version < layout.FORMAT_VERSION
     quantity = (plan_of(store) if is_old else plan).quantity
     tiling, finished = store.tiling, store.finished()
@@ -142,13 +190,13 @@ def _fill(
     listener.claimed(done, len(tiling) - len(pending), len(tiling))
     if not len(pending):
         listener.begun()
-        return 0
+        return Computed(0, 0)
 
     mark_complete(store.path, False)
-    job = TileTask(store.path, store.digest, quantity)
+    job = TileTask(store.path, store.digest, quantity, overlap=overlap)
     run = start(len(pending))
     meter = Meter(tiling.cells, "cells", progress, done=done, activity=run.activity())
-    sent: set[int] = set()
+    sent, cells = set[int](), 0
 
     def send() -> Iterator[int]:
         for tile in map(int, pending):
@@ -162,35 +210,46 @@ def _fill(
 
     try:
         with meter:
-            for tile, _ in run(job.compute_tile, send(), counted, job.reach):
+            for tile, new in run(job.compute_tile, send(), counted, job.reach):
                 sent.remove(tile)
+                cells += tiling.cells_in(tile) if new is None else new
                 meter.advance(tiling.cells_in(tile))
                 listener.advanced(tiling.cells_in(tile))
     except Stopped:
         for tile in filter(store.is_finished, sent):
             listener.advanced(tiling.cells_in(tile))
         raise
-    return len(pending)
+    return Computed(len(pending), cells)
 
 
-def _conclude(
-    store: Store, plan: Plan, place: WorkerSource, progress: bool, computed: int, run: Runner | None
+def conclude(
+    store: Store,
+    plan: Plan,
+    place: WorkerSource,
+    progress: bool,
+    computed: Computed,
+    run: Runner | None = None,
 ) -> Run:
-    if computed:
+    """Sum up a store that has every tile, and draw it."""
+    if computed.tiles:
         store.folder.remove_partial_files()
     summary = summarise(_opened(store.path, run))
-    if summary.counts["pending"]:
-        raise SweepError(
-            f"{store.path} lacks tiles that were reported done. See that every worker "
-            "writes to this very folder, or try `sweep verify --repair`."
-        )
+    _require_every_tile(store, bool(summary.counts["pending"]))
     mark_complete(store.path, True)
     comparison = None
     if plan.compare:
         comparison = compare.compare_in(store, summary, Settings(), place, progress, resume=True)
     figure = figures.draw_beside(_opened(store.path, run), summary)
     facts = vars(describe(store, summary))
-    return Run(**facts, computed_tiles=computed, figure=figure, comparison=comparison)
+    for note in edges_reached(store, summary):
+        _log.warning("note: %s", note)
+    return Run(
+        **facts,
+        computed_tiles=computed.tiles,
+        computed_cells=computed.cells,
+        figure=figure,
+        comparison=comparison,
+    )
 
 
 def _opened(path: Location, run: Runner | None) -> Store:

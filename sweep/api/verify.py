@@ -21,11 +21,18 @@ from sweep.store.damage import Damage
 from sweep.store.format import layout
 from sweep.store.format.design_group import read_designs, remove_designs
 from sweep.store.format.headers import read_header
+from sweep.store.format.refined_group import cut_refined
 from sweep.store.locking.locks import locked
-from sweep.store.plans import boxes_of, plan_of
+from sweep.store.plans import designed_boxes, plan_of
 from sweep.store.queries.cells import rows_at
 from sweep.store.reading import Store
-from sweep.store.writing import attributes_from, discard_tiles, restore_coordinate, restore_root
+from sweep.store.writing import (
+    attributes_from,
+    discard_tiles,
+    restore_coordinate,
+    restore_root,
+    settle,
+)
 
 Config = PathText | Mapping[str, Any]
 
@@ -111,6 +118,8 @@ def _verify(
     if repair:
         refuse_archive(path)
     with locked(path) if repair and read_header(path) else nullcontext():
+        if repair and read_header(path):
+            settle(path)
         lost_root = _check_root(path, repair, config)
         store = Store(path)
         plan = plan_of(store)
@@ -121,9 +130,9 @@ def _verify(
             found |= _audit(store, plan, shares, certified, place, progress)
         bad = sorted(tile for tile, its in found.items() if its.damage or its.failures)
         damage += [error for tile in bad for error in found[tile].damage]
-        failures = [failure for tile in bad for failure in _failures(store, found[tile])]
+        failures = [f for tile in bad for f in _failures(store.holder_of(tile)[0], found[tile])]
         if repair and bad:
-            discard_tiles(store, bad)
+            _discard(store, bad)
         designs, lost, unsound = _check_designs(store, plan) if readable else (0, [], [])
         if repair and (lost or unsound):
             remove_designs(store)
@@ -141,6 +150,13 @@ def _verify(
         damaged={error.part: error.state for error in damage},
         repaired_tiles=len(bad) if repair else 0,
     )
+
+
+def _discard(store: Store, tiles: list[int]) -> None:
+    if own := [tile for tile in tiles if tile < len(store.tiling)]:
+        discard_tiles(store, own)
+    if refined := tiles[len(own) :]:
+        cut_refined(store, store.holder_of(refined[0])[1])
 
 
 def _check_root(path: Location, repair: bool, config: Config | None) -> list[Damage]:
@@ -168,10 +184,10 @@ def _check_coordinates(store: Store, plan: Plan, repair: bool) -> list[Damage]:
 def _check_designs(store: Store, plan: Plan) -> tuple[int, list[Damage], list[Failure]]:
     try:
         designs = read_designs(store, proofs=True)
+        boxes = designed_boxes(store, plan, designs)
     except Damage as damage:
         return 0, [damage], []
-    boxes = boxes_of(store, plan) if designs else []
-    if [each.parameters["kappa"] for each in designs] != [each.low["kappa"] for each in boxes]:
+    if boxes is None:
         return 0, [Damage(store.path, layout.DESIGNS, "damaged")], []
     failures = [
         Failure(
@@ -188,14 +204,15 @@ def _check_designs(store: Store, plan: Plan) -> tuple[int, list[Damage], list[Fa
 def _survey(store: Store) -> tuple[dict[int, int], int, dict[int, Findings]]:
     """Cells with a proof in each whole tile, the number of pending cells, and the damaged tiles."""
     certified, pending, damaged = {}, 0, {}
-    for tile in range(len(store.tiling)):
-        if not store.attributes[layout.COMPLETE] and store.is_pending(tile):
-            pending += store.tiling.cells_in(tile)
-        elif lost := list(store.lost_chunks(tile)):
+    for tile in range(sum(len(part.tiling) for part, _ in store.parts())):
+        holder, own = store.holder_of(tile)
+        if not store.attributes[layout.COMPLETE] and holder.is_pending(own):
+            pending += holder.tiling.cells_in(own)
+        elif lost := list(holder.lost_chunks(own)):
             damaged[tile] = Findings(damage=lost)
         else:
             try:
-                status = store.read_chunk("status", tile)
+                status = holder.read_chunk("status", own)
                 certified[tile] = int(
                     np.count_nonzero(np.isin(status, store.description.codes_with_proof))
                 )
@@ -227,7 +244,8 @@ def _audit(
     place: WorkerSource,
     progress: bool,
 ) -> dict[int, Findings]:
-    task = TileTask(store.path, store.digest, plan.quantity)
+    refined = store.refined.tiling.cells if store.refined else 0
+    task = TileTask(store.path, store.digest, plan.quantity, refined=refined)
     sizes = {tile: certified[tile] if ranks is None else len(ranks) for tile, ranks in shares}
     total = sum(sizes.values()) if store.certificate_parts else 0
     work = total + store.tiling.cells // 100  # decoding a cell is that much quicker than a check

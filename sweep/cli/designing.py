@@ -3,14 +3,20 @@
 import shlex
 import sys
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import sweep
 from sweep.cli import options, points
+from sweep.lazy import lazy_module
 from sweep.rendering import design_tables, json_output
 from sweep.results.designs import Design
+
+if TYPE_CHECKING:  # it needs zarr, and `--help` does not
+    from sweep.rendering import exports
+else:
+    exports = lazy_module("sweep.rendering.exports")
 
 _OF_BOUNDS = ("measure", "initial", "aggregate", "start", "schedule", "functions", "per_step")
 
@@ -18,6 +24,7 @@ _gap = click.option(
     "--gap", type=float, default=1e-5, show_default=True, help="The widest rho - rho_bound."
 )
 _time_limit = click.option("--time-limit", type=float, metavar="SECONDS", help="For each kappa.")
+_output = click.option("-o", "--output", metavar="FILE", help="Also write the table: .tex or .csv.")
 _proof = click.option("--proof", is_flag=True, help="With --json, include each bound's proof.")
 
 
@@ -49,11 +56,13 @@ _proof = click.option("--proof", is_flag=True, help="With --json, include each b
 @options.scheduler
 @options.as_json
 @_proof
+@_output
 def design(
     algorithm: str,
     assignments: tuple[str, ...],
     as_json: bool,
     proof: bool,
+    output: str | None,
     **settings: Any,
 ) -> None:
     """Find the best parameters in a box, and prove, where it can, that none are better.
@@ -67,6 +76,7 @@ def design(
     goal = {key: value for key in _OF_BOUNDS if (value := settings.pop(key))}
     # Letter case is ignored in a parameter's name, so capitals tell it from such an option.
     box = {name.upper() if name in _OF_BOUNDS else name: value for name, value in box.items()}
+    path = None if output is None else exports.table_path(output)
     result = sweep.design(algorithm, **settings, **goal, **box)
     click.echo(
         json_output.to_json(result, proof) if as_json else design_tables.describe_designs(result)
@@ -76,6 +86,8 @@ def design(
         flags = [str(word) for pair in kept.items() if pair[1] is not None for word in pair]
         words = ["sweep", "design", algorithm, *assignments, *flags, "--analysis", sharper]
         click.echo(f"To find them: {shlex.join(words)}")
+    if path:
+        exports.export_table(result, path)
     exit_if_interrupted(result)
 
 
@@ -87,12 +99,16 @@ def design(
 @options.scheduler
 @options.as_json
 @_proof
-def compare(store: str, as_json: bool, proof: bool, **settings: Any) -> None:
+@_output
+def compare(store: str, as_json: bool, proof: bool, output: str | None, **settings: Any) -> None:
     """Design over a store's own box, and set that beside its exhaustive search."""
+    path = None if output is None else exports.table_path(output)
     result = sweep.compare(store, **settings)
     click.echo(
         json_output.to_json(result, proof) if as_json else design_tables.describe_comparison(result)
     )
+    if path:
+        exports.export_table(result, path)
     exit_if_interrupted(row.design for row in result.rows)
 
 

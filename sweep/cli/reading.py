@@ -31,7 +31,7 @@ def info(store: str, as_json: bool) -> None:
 
 
 @click.command()
-@click.argument("store")
+@click.argument("store", metavar="STORE...")
 @options.selection
 @click.option("--best", is_flag=True, help="Only the best cell for each kappa.")
 @click.option("--fastest", is_flag=True, help="Only the least rate, as under a noise floor.")
@@ -40,7 +40,9 @@ def info(store: str, as_json: bool) -> None:
 @click.option("--certificates", is_flag=True, help="Include each cell's certificate.")
 @click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
 @options.as_json
-@click.option("-o", "--output", metavar="FILE", help="Write a .csv, .json, .parquet or .nc file.")
+@click.option(
+    "-o", "--output", metavar="FILE", help="Write a .csv, .json, .parquet, .nc or .tex file."
+)
 def query(
     store: str,
     assignments: tuple[str, ...],
@@ -54,7 +56,7 @@ def query(
     \b
       sweep query STORE kappa=10 h=1 beta=0.5 --certificates
       sweep query STORE kappa=10 h=0.5:1.5 --below 0.85 --csv
-      sweep query STORE --best
+      sweep query STORE OTHER --best
       sweep query STORE --fastest --below 0.5
     """
     if as_csv and as_json:
@@ -62,8 +64,11 @@ def query(
     if as_csv and output is not None and not output.lower().endswith(".csv"):
         raise InputError("-o takes its format from the file's name. End it in .csv, or drop --csv.")
     printout = Printout(sys.stdout, "json" if as_json else "csv" if as_csv else "table")
-    where = options.keywords(assignments, sweep.export)
-    path = sweep.export(store, printout if output is None else output, **settings, **where)
+    others = [text for text in assignments if _is_store(text)]
+    where = options.keywords((text for text in assignments if text not in others), sweep.export)
+    path = sweep.export(
+        [store, *others], printout if output is None else output, **settings, **where
+    )
     if output is not None:
         _print_path(path, as_json)
 
@@ -104,6 +109,16 @@ def verify(store: str, as_json: bool, repair: bool, **settings: Any) -> None:
     "of the rate.",
 )
 @click.option("--difference", is_flag=True, help="What the weaker of two stores gives away.")
+@click.option("--best-parameters", is_flag=True, help="The best tuning against kappa or N.")
+@click.option(
+    "--curve", multiple=True, metavar="[NAME=]FORMULA", help="Lay a formula in kappa or N over it."
+)
+@click.option(
+    "--hidden",
+    default="slice",
+    metavar="HOW",
+    help="For parameters that a map does not show: slice (default), or best.",
+)
 @options.as_json
 def plot(arguments: tuple[str, ...], output: str, as_json: bool, **settings: Any) -> None:
     """Draw a store, or several against kappa.
@@ -112,6 +127,7 @@ def plot(arguments: tuple[str, ...], output: str, as_json: bool, **settings: Any
       sweep plot STORE kappa=10 -o map.pdf
       sweep plot STORE OTHER --iterations 1e-6 -o rates.svg
       sweep plot STORE OTHER --difference -o loss.png
+      sweep plot STORE --best-parameters --curve 'beta=1 - 2/sqrt(kappa)' -o tuning.pdf
     """
     stores = [text for text in arguments if "=" not in text or os.path.exists(text)]
     where = options.keywords((text for text in arguments if text not in stores), sweep.plot)
@@ -127,6 +143,12 @@ def plot(arguments: tuple[str, ...], output: str, as_json: bool, **settings: Any
 def report(store: str, assignments: tuple[str, ...], output: str, as_json: bool) -> None:
     """Write an interactive page that works offline."""
     _print_path(sweep.report(store, output, **options.keywords(assignments, sweep.report)), as_json)
+
+
+def _is_store(text: str) -> bool:
+    """Among selections. A bare word is more likely one that has lost its value."""
+    is_like_one = "=" not in text and (text.endswith((".zarr", ".zip")) or "/" in text)
+    return is_like_one or "://" in text or os.path.exists(text)
 
 
 def _print_path(path: Path, as_json: bool) -> None:

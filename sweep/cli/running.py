@@ -23,6 +23,9 @@ _store = click.option(
 _overwrite = click.option(
     "--overwrite", is_flag=True, help="Replace the store, if it is one of ours."
 )
+_extend = click.option(
+    "--extend", is_flag=True, help="Add the config's further values to the store."
+)
 _cluster = click.option("--cluster", metavar="FILE", help="Take workers from a batch scheduler.")
 _service = click.option(
     "--scheduler", metavar="DIR/scheduler.json", required=True, help="The service's file."
@@ -39,6 +42,7 @@ _service = click.option(
     "--dry-run", is_flag=True, help="Print cells, tiles, size and job script, and write nothing."
 )
 @_overwrite
+@_extend
 @options.as_json
 def run(config: str, dry_run: bool, as_json: bool, **settings: Any) -> None:
     """Plan, compute and store a sweep. The same command resumes it."""
@@ -60,6 +64,32 @@ def run(config: str, dry_run: bool, as_json: bool, **settings: Any) -> None:
         )
         if result.comparison:
             exit_if_interrupted(row.design for row in result.comparison.rows)
+
+
+@click.command()
+@click.argument("store")
+@options.selection
+@click.option("--around", default="best", metavar="WHAT", help="best (default) or edges.")
+@click.option(
+    "--levels",
+    type=int,
+    metavar="N",
+    help="How often to halve the grid's spacing [default: 20 for best, 4 for edges].",
+)
+@options.workers
+@options.scheduler
+@_cluster
+@options.as_json
+def refine(store: str, assignments: tuple[str, ...], as_json: bool, **settings: Any) -> None:
+    """Add finer cells where they matter. The same command resumes.
+
+    \b
+      sweep refine STORE --around best
+      sweep refine STORE kappa=10 --around edges --levels 5
+    """
+    with forking.allowed():
+        result = sweep.refine(store, **settings, **options.keywords(assignments, sweep.refine))
+    click.echo(json_output.to_json(result) if as_json else sweep_tables.describe_run(result, None))
 
 
 @click.command()
@@ -89,6 +119,7 @@ def serve(state: str, dashboard: int | None, **settings: Any) -> None:
 @_service
 @_store
 @_overwrite
+@_extend
 @options.as_json
 def submit(config: str, as_json: bool, **settings: Any) -> None:
     """Hand a sweep to the service, and print its id."""
@@ -124,6 +155,7 @@ def cancel(job: str, scheduler: str, as_json: bool) -> None:
 
 AFTER_CTRL_C = {
     "run": "Finished tiles are kept: run again, without --overwrite, to resume.",
+    "refine": "Finished cells are kept: run again to resume.",
     "status": "The sweeps go on.",
 }
-COMMANDS = (run, serve, submit, status, cancel)
+COMMANDS = (run, refine, serve, submit, status, cancel)

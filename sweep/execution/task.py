@@ -7,13 +7,15 @@ from typing import Any
 
 from distributed import get_worker
 
-from sweep.analyses.quantity import Quantity
+from sweep.analyses.quantity import Axes, Measurements, Quantity
 from sweep.errors import SweepError
 from sweep.execution.checks import our_version
 from sweep.execution.tile_limits import lack_of_memory, memory_of_each
 from sweep.plan.paths import Location, Url
+from sweep.solvers.compiling.points import many_points
 from sweep.store.audit import Findings, Share, audit_tile
 from sweep.store.backends.retries import Overloaded
+from sweep.store.overlaps import Overlap
 from sweep.store.reading import Store
 from sweep.store.writing import write_tile
 
@@ -26,19 +28,30 @@ class TileTask:
     digest: str
     quantity: Quantity
     version: str = field(default_factory=our_version)
+    overlap: Overlap | None = None  # with the store that this one extends
+    refined: int = 0  # how many such cells the store has, where they are to be read
 
-    def compute_tile(self, tile: int) -> None:
+    def compute_tile(self, tile: int) -> int | None:
+        """Gives how many cells it computed, if it took over any."""
         store = self._store()
         # Dask repeats a task whose worker died, even if it had finished writing. That is
         # too rare to be worth a request to a server for every tile.
         if not store.folder.listing_pays and store.is_finished(tile):
-            return
-        measured = self.quantity.compute(store.axes_on(store.tiling.region(tile)))
+            return None
+        axes, computed = store.axes_on(region := store.tiling.region(tile)), None
+        with many_points(store.tiling.cells > 1):
+            if self.overlap:
+                earlier = _open(self.overlap.path, self.overlap.digest)
+                measured, computed = self.overlap.completed(earlier, self.quantity, region, axes)
+            else:
+                measured = self.quantity.compute(axes)
         if not store.is_finished(tile):  # a worker that was given up for lost may have done it
             write_tile(store, tile, measured)
+        return computed
 
     def audit_tile(self, share: Share) -> Findings:
-        return audit_tile(self._store(), self.quantity, share)
+        holder, tile = self._store().holder_of(share.tile)
+        return audit_tile(holder, self.quantity, share._replace(tile=tile))
 
     def reach(self) -> None:
         """Raise an error unless this process can write to the store. It reads "the worker ..."."""
@@ -60,9 +73,15 @@ class TileTask:
                     f"runs ratesweep {theirs}, and this is {self.version}. "
                     "Install the same version everywhere."
                 )
-            return _open(self.path, self.digest)
+            return _open(self.path, self.digest, self.refined)
         except SweepError as error:
             raise SweepError(f"{_this_worker()} {error}") from None
+
+
+def compute_cells(quantity: Quantity, batch: tuple[int, Axes]) -> Measurements:
+    """For cells that are not a tile's. The caller stores them, in the order of their batches."""
+    with many_points():
+        return quantity.compute(batch[1])
 
 
 def with_store(path: Location, read: Callable[[Store, Any], Any], item: Any) -> Any:
@@ -88,7 +107,10 @@ def _find(path: Location, digest: str) -> Store:
     raise SweepError(f"cannot reach the store {path} ({reason}). {remedy}")
 
 
-_open = lru_cache(maxsize=128)(_find)
+@lru_cache(maxsize=128)
+def _open(path: Location, digest: str, refined: int = 0) -> Store:
+    """A store that has gained refined cells is opened anew."""
+    return _find(path, digest)
 
 
 def _this_worker() -> str:

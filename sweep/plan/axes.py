@@ -3,18 +3,24 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
-from math import inf, isfinite
+from math import inf, isfinite, lcm
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sweep import names
 from sweep.errors import InputError
 from sweep.language.syntax.formulas import Formula, to_float
 from sweep.plan import limits
 from sweep.proofs.family import Floats
+
+CASE = "case"  # the dimension of cells that are listed one by one
+
+_ROUND_DIGITS = 9  # a point of a log scale that is all but so short a decimal is taken to be it
 
 
 @dataclass(frozen=True)
@@ -38,27 +44,81 @@ class Range:
     stop: float
     num: int
     scale: str
+    is_decimal: bool = True  # stores of formats 1 and 2 hold numpy's doubles instead
 
     def __len__(self) -> int:
         return self.num
 
     @cached_property
     def values(self) -> Floats:
+        if self.is_decimal and self.scale == "linear":
+            return decimals_between(self.start, self.stop, np.arange(self.num), self.num - 1 or 1)
         space = np.geomspace if self.scale == "log" else np.linspace
         with np.errstate(all="ignore"):
-            return space(self.start, self.stop, self.num)
+            values = space(self.start, self.stop, self.num)
+            if self.is_decimal:
+                values[1:-1] = _rounded_if_round(values[1:-1])
+        return values
 
     def resolved(self) -> object:
         return {"start": self.start, "stop": self.stop, "num": self.num, "scale": self.scale}
 
 
+def decimals_between(start: float, stop: float, steps: NDArray[np.int64], of: int) -> Floats:
+    """The doubles nearest to start + (stop - start) * steps/of, for the ends as they were typed."""
+    ends = [Fraction(repr(float(end))) for end in (start, stop)]
+    unit = lcm(*(end.denominator for end in ends))
+    first, last = (int(end * unit) for end in ends)
+    if max(abs(first), abs(last), unit) * of < 1 << 52:  # so that only the division rounds
+        return np.asarray((first * of + (last - first) * steps) / (unit * of))
+    exact = ((first * of + (last - first) * int(step)) / (unit * of) for step in steps)
+    return np.fromiter(exact, np.float64, len(steps))
+
+
+def _rounded_if_round(values: Floats) -> Floats:
+    places = _ROUND_DIGITS - 1 - np.floor(np.log10(values))
+    up, down = 10 ** np.maximum(places, 0), 10 ** np.maximum(-places, 0)
+    rounded = np.rint(values * up / down) * down / up
+    is_round = (abs(places) <= 22) & (abs(rounded - values) <= 1e-14 * values)
+    return np.where(is_round, rounded, values)
+
+
+@dataclass(frozen=True)
+class Span:
+    """A range with no `num`, from which a sample draws."""
+
+    start: float
+    stop: float
+    scale: str
+
+    def at(self, shares: Floats) -> Floats:
+        if self.scale == "log":
+            values = np.exp(np.log(self.start) * (1 - shares) + np.log(self.stop) * shares)
+        else:
+            values = self.start + (self.stop - self.start) * shares
+        return np.asarray(np.clip(values, min(self.start, self.stop), max(self.start, self.stop)))
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A value for each case."""
+
+    values: Floats
+    span: Span | None = None  # if they were drawn
+
+    def resolved(self) -> object:
+        return dict(vars(self.span)) if self.span else self.values.tolist()
+
+
 Dimension: TypeAlias = Listed | Range
-Axis: TypeAlias = Dimension | Formula
+Axis: TypeAlias = Dimension | Column | Formula
 
 
 def parse_axis(name: str, value: Any, variables: Collection[str]) -> Axis:
     """`variables` are the names that a formula may use."""
     try:
+        if isinstance(value, Column):
+            return value
         if isinstance(value, Mapping):
             return _range(value)
         if hasattr(value, "__array__"):
@@ -119,20 +179,34 @@ def _listed(values: Collection[Any]) -> Listed:
     return Listed(tuple(numbers))
 
 
-def _range(table: Mapping[str, object]) -> Range:
+def _range_keys(table: Mapping[str, object], *needed: str) -> dict[str, object]:
     table = names.respell(table, ("start", "stop", "num", "scale"), "is a range that")
-    if missing := [key for key in ("start", "stop", "num") if key not in table]:
+    if missing := [key for key in needed if key not in table]:
+        drawn = " Or draw from it, with sample = { cells = 1024 }." if missing == ["num"] else ""
         raise InputError(
             f"is a range without {names.join(missing)}. Write {{ start = 0, stop = 1, num = 11 }}."
+            + drawn
         )
-    start, stop, num = (
-        finite_number(table["start"]),
-        finite_number(table["stop"]),
-        whole_number(table["num"]),
-    )
+    return table
+
+
+def _range(table: Mapping[str, object]) -> Range:
+    table = _range_keys(table, "start", "stop", "num")
+    span, num = parse_span(table), whole_number(table["num"])
     if num is None:
         raise InputError(f"has num = {names.quote(table['num'])}. Give a whole number from 1 up.")
     _check_size(num)
+    if num == 1 and span.start != span.stop:
+        raise InputError(
+            "has num = 1, which cannot include both ends. Raise num, or give a number."
+        )
+    return Range(span.start, span.stop, num, span.scale)
+
+
+def parse_span(table: Mapping[str, object]) -> Span:
+    """Its errors complete a sentence that begins with the axis's name."""
+    table = _range_keys(table, "start", "stop")
+    start, stop = finite_number(table["start"]), finite_number(table["stop"])
     scale = names.find(str(table.get("scale", "linear")), ("linear", "log"))
     if scale is None:
         raise InputError(f'has scale = {names.quote(table["scale"])}. Choose "linear" or "log".')
@@ -140,11 +214,7 @@ def _range(table: Mapping[str, object]) -> Range:
         raise InputError("has a log scale, so its start and stop must be positive.")
     if not isfinite(stop - start):
         raise InputError("has a length that is not finite. Bring start and stop closer.")
-    if num == 1 and start != stop:
-        raise InputError(
-            "has num = 1, which cannot include both ends. Raise num, or give a number."
-        )
-    return Range(start, stop, num, scale)
+    return Span(start, stop, scale)
 
 
 @dataclass(frozen=True)

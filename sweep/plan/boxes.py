@@ -1,10 +1,11 @@
 """What a user asks of a design: a box of parameters and steps, at each kappa and each N."""
 
+import ast
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
-from math import prod
+from math import inf, prod
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,16 +23,18 @@ from sweep.plan import limits
 from sweep.plan.axes import Interval, parse_choice, whole_number
 from sweep.plan.claims import note_readings
 from sweep.plan.grid import Grid, check_values
-from sweep.plan.points import Given, ask, cell_axes, point_at, read_point
+from sweep.plan.points import Given, ask, cell_axes, point_at, read_point, with_values_of_config
 from sweep.plan.requests import read_request, those_that_apply
 from sweep.plan.requirements import check_requirements
 from sweep.proofs.family import Floats
 from sweep.results.designs import Design
+from sweep.solvers.compiling.points import many_points
 from sweep.synthesis.boxes import Subbox
 
 if TYPE_CHECKING:  # it needs scipy
-    from sweep.synthesis import designers
+    from sweep.synthesis import designers, helper_designs
 else:
+    helper_designs = lazy_module("sweep.synthesis.helper_designs")
     designers = lazy_module("sweep.synthesis.designers")
 
 Corner = dict[str, float]
@@ -59,9 +62,16 @@ class Box:
     like: Point[Any]  # a point whose quantity serves the box
     in_lists: frozenset[str] = frozenset()  # the names that stand for single steps
 
+    @property
+    def helpers(self) -> tuple[str, ...]:
+        """Its axes that only formulas use."""
+        own = {*self.like.request.system.parameters, *CONSTANTS, *self.asked.analysis.axes}
+        return tuple(name for name in self.low if name not in own)
+
     def designer(self) -> "designers.Designer":
-        prover = self.asked.analysis.box_prover(self.like.quantity, self.low, self.high)
-        return prover or designers.SearchDesigner(self)
+        if self.formulas and self.asked.analysis.is_rate:
+            return helper_designs.HelperDesigner(self)
+        return self.prover_between(self.low, self.high)
 
     @property
     def ranges(self) -> Subbox:
@@ -79,26 +89,53 @@ class Box:
     def warm_up(self) -> None:
         """Load or compile the kernel, on a problem of one step."""
         sizes = dict.fromkeys(self.asked.analysis.axes, np.ones(1))
-        self.like.quantity.compute({**self.like.axes, **sizes})
+        with many_points():
+            self.like.quantity.compute({**self.like.axes, **sizes})
 
-    def values_at(self, points: Floats) -> Iterator[tuple[NDArray[np.intp], Floats, Measurements]]:
-        """Of points given as [parameter, point]. Slow ones come a few at a time."""
+    def axes_at(self, points: Floats) -> dict[str, Floats]:
+        """Of points given as [parameter, point]."""
         axes = {name: np.full(points.shape[1], value) for name, value in self.low.items()}
         axes |= dict(zip(self.free, points, strict=True))
         for name, formula in self.formulas.items():
             axes[name] = np.full(points.shape[1], formula(with_constants(axes)))
-        quantity = self.like.quantity
+        return axes
+
+    def prover_between(self, low: Corner, high: Corner) -> "designers.Designer":
+        """For those corners, in the place of its own. With no prover, it is searched."""
+        prover = self.asked.analysis.box_prover(self.like.quantity, low, high)
+        return prover or designers.SearchDesigner(self)
+
+    @property
+    def stretched(self) -> dict[str, str] | None:
+        """The parameter that each free helper shifts and scales, if that is all that helpers do."""
+        driven = {}
+        for name, formula in self.formulas.items():
+            helper, *others = formula.uses & {*self.free, *self.formulas}
+            is_alone = not others and helper in self.helpers and helper in self.free
+            if not is_alone or helper in driven or name in self.helpers:
+                return None
+            if _degree(formula.tree, helper) != 1:
+                return None
+            driven[helper] = name
+        return driven
+
+    def values_at(self, points: Floats) -> Iterator[tuple[NDArray[np.intp], Floats, Measurements]]:
+        """Of points given as [parameter, point]. Slow ones come a few at a time."""
+        axes, quantity = self.axes_at(points), self.like.quantity
         usable = np.flatnonzero(np.isfinite(list(axes.values())).all(axis=0))
         size = quantity.cost.cells_within(_PIECE_SECONDS)
         for cells in (usable[i : i + size] for i in range(0, len(usable), size)):
-            measured = quantity.compute({name: values[cells] for name, values in axes.items()})
-            yield cells, measured.columns[quantity.description.minimised], measured
+            with many_points():
+                measured = quantity.compute({name: values[cells] for name, values in axes.items()})
+            values = measured.columns[quantity.description.minimised]
+            # A search seeks relative gains, and for a rate those are in its distance from 1.
+            yield cells, 1 / (1 - values) if self.asked.analysis.is_rate else values, measured
 
     def blank_design(self) -> Design:
         varying = {*self.free, *self.formulas}
         parameters = {
             name: None if name in varying else self.low.get(name, value)
-            for name, value in self.like.parameters.items()
+            for name, value in self._parameters_of(self.like).items()
             if name not in self.in_lists
         }
         return Design(parameters=parameters, status="unresolved")
@@ -115,13 +152,36 @@ class Box:
             point = self.point(self.inside(values))
         if point.proved is None:
             return self.blank_design()
-        return Design(
-            parameters={k: v for k, v in point.parameters.items() if k not in self.in_lists},
+        found = Design(
+            parameters={
+                k: v for k, v in self._parameters_of(point).items() if k not in self.in_lists
+            },
             status=point.status.name,
-            bound=point.proved,
-            schedule=point.schedule,
             certificate=point.certificate,
         )
+        if self.asked.analysis.is_rate:
+            return replace(found, rho=point.proved)
+        return replace(found, bound=point.proved, schedule=point.schedule)
+
+    def _parameters_of(self, point: Point[Any]) -> dict[str, float]:
+        return {**point.parameters, **{name: float(point.axes[name][0]) for name in self.helpers}}
+
+
+def _degree(node: ast.expr, name: str) -> float:
+    """Of a formula, as a polynomial in this name. It is infinite for anything else."""
+    match node:
+        case ast.Name():
+            return int(node.id == name)
+        case ast.UnaryOp(_, operand):
+            return _degree(operand, name)
+        case ast.BinOp(left, ast.Add() | ast.Sub(), right):
+            return max(_degree(left, name), _degree(right, name))
+        case ast.BinOp(left, ast.Mult(), right):
+            return _degree(left, name) + _degree(right, name)
+        case ast.BinOp(left, ast.Div(), right) if not _degree(right, name):
+            return _degree(left, name)
+    uses = any(isinstance(each, ast.Name) and each.id == name for each in ast.walk(node))
+    return inf if uses else 0
 
 
 def boxes_given(
@@ -135,6 +195,7 @@ def boxes_given(
     analysis = analyses[0]
     options = {key: given[key] for key in _OPTIONS if key in given and not analysis.is_rate}
     values = {name: value for name, value in given.items() if name not in options}
+    values, tuning = with_values_of_config(algorithm, values, analysis, tuning, options)
     per_step = options.pop("per_step", None) or ()
     stepwise = [per_step] if isinstance(per_step, str) else per_step
     _note_lists(values)
@@ -241,9 +302,10 @@ def _check_corners(box: Box) -> None:
 
 
 def varied(request: Request, grid: Grid) -> tuple[str, ...]:
-    """The dimensions of a sweep that a design can tune."""
-    problems = "kappa", *request.analysis.axes
-    return tuple(dim for dim, at in grid.dimensions.items() if dim not in problems and len(at) > 1)
+    """The axes of a sweep that a design can tune."""
+    problems = {"kappa", *request.analysis.axes}
+    setting = {name for name in grid.helpers if problems & following(grid, [name]).keys()}
+    return tuple(k for k, at in grid.given.items() if k not in problems | setting and np.ptp(at))
 
 
 def check_comparable(request: Request, grid: Grid) -> None:
@@ -255,7 +317,9 @@ def check_comparable(request: Request, grid: Grid) -> None:
     for name in problems if not request.analysis.is_rate else ():
         if name in grid.formulas and grid.varies_along(name):
             raise InputError(f"{name} is a formula, but designs need its values. Give it a list.")
-    _limit_designs(prod(prod(grid.shape_along(name)) for name in problems))
+    listed = [grid.columns[name].values for name in problems if name in grid.columns]
+    sizes = (prod(grid.shape_along(name)) for name in problems if name not in grid.columns)
+    _limit_designs(prod(sizes) * (np.unique(listed, axis=1).shape[1] if listed else 1))
 
 
 def _limit_designs(count: int) -> None:
@@ -277,6 +341,8 @@ def _refuse_unsearchable(request: Request, grid: Grid, free: Sequence[str]) -> N
             "a rate with lists in [schedule] cannot be designed, or be set beside a design."
         )
     for name, formula in grid.formulas.items():
+        if set(free) & set(grid.helpers) and name not in CONSTANTS:
+            continue  # `HelperDesigner` follows it
         used = sorted(formula.uses.intersection(free))
         if used and name in request.system.derived:
             raise InputError(

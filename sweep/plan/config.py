@@ -11,6 +11,7 @@ from sweep.analyses.registry import ANALYSES, keys_of
 from sweep.errors import InputError
 from sweep.language import limits
 from sweep.language.methods.catalogue import LISTED
+from sweep.plan.spreadsheets import TABLE_SUFFIXES
 from sweep.solvers.bisection import DEFAULT_TOLERANCE
 from sweep.solvers.lmi.certification import SOLVERS
 
@@ -37,6 +38,8 @@ class Config(BaseModel, frozen=True):
     history: Any = DEFAULT_HISTORY
     compare: Annotated[bool, Field(description="true or false")] = False
     cluster: Any = None
+    cases: Any = None
+    sample: Any = None
 
 
 def parse_config(table: Mapping[str, Any]) -> tuple[Config, dict[str, Any]]:
@@ -48,6 +51,8 @@ def parse_config(table: Mapping[str, Any]) -> tuple[Config, dict[str, Any]]:
     _refuse_keys_of_others(table, own)
     given = names.respell(table, (*Config.model_fields, *own), "the config")
     settings = {key: given.pop(key) for key in own if key in given}
+    if given.get("cases") is not None:
+        given.setdefault("axes", {})
     try:
         config = Config.model_validate(given)
     except ValidationError as invalid:
@@ -73,9 +78,22 @@ def _refuse_misplaced(table: Mapping[str, Any]) -> None:
     """TOML files a key under the last heading, which surprises whoever appends a line."""
     for heading, entries in table.items():
         found = names.find(str(heading), ["axes", "algorithm", "functions"])
-        for key in map(str, entries if found and isinstance(entries, Mapping) else ()):
-            if names.find(key, Config.model_fields):
+        for key, value in entries.items() if found and isinstance(entries, Mapping) else ():
+            if _is_top_level(str(key), value):
                 raise InputError(f"{names.quote(key)} is under [{found}]. Move it above that line.")
+
+
+def _is_top_level(key: str, value: object) -> bool:
+    """A parameter or a function may be called cases or sample, so there the value decides."""
+    match names.find(key, Config.model_fields), value:
+        case "cases", [Mapping(), *_]:
+            return True
+        case "cases", str(text):
+            return text.lower().endswith(TABLE_SUFFIXES)
+        case "sample", Mapping() as table:
+            return bool(names.find("cells", map(str, table)))
+        case name, _:
+            return name not in (None, "cases", "sample")
 
 
 def history_given(value: object) -> int:

@@ -13,7 +13,7 @@ from sweep.errors import InputError
 from sweep.language.classes.constants import CONSTANTS, LIPSCHITZ, text_of
 from sweep.language.methods.algorithm import Algorithm
 from sweep.language.methods.definition import RESERVED, start_given
-from sweep.language.syntax.formulas import STEP, Formula
+from sweep.language.syntax.formulas import LAST, STEP, Formula
 from sweep.language.syntax.notes import on_step_letters
 from sweep.language.syntax.schedules import Schedule
 from sweep.language.tracing.system import System
@@ -124,6 +124,8 @@ def _written(
     known = [*CONSTANTS, *analysis.axes, *(p for p in method.parameters if p not in entries)]
     others = [names.spelt_out(name) for name in given if not names.find(name, known)]
     known += [LIPSCHITZ] if system.constants.spelling(LIPSCHITZ) == LIPSCHITZ else []
+    # An analysis with no N has its own answer to a schedule that counts steps.
+    known += [] if names.find(LAST, [*known, *others, *entries]) else [LAST]
     parsed = Schedule.parse(entries, [*known, *others])
     schedule = parsed.only(method.parameters)
     if idle := [name for name in asked if name not in schedule.entries]:

@@ -14,11 +14,12 @@ from sweep import names
 from sweep.errors import InputError
 from sweep.language.classes.constants import CONSTANTS, LIPSCHITZ
 from sweep.language.methods.algorithm import Algorithm
+from sweep.language.methods.definition import RESERVED
 from sweep.language.syntax.formulas import Formula
 from sweep.language.syntax.notes import on_letter_case
 from sweep.language.tracing.system import System
 from sweep.plan import limits
-from sweep.plan.axes import Axis, Dimension, parse_axis
+from sweep.plan.axes import CASE, Axis, Column, Dimension, Range, parse_axis
 from sweep.plan.class_constants import ConstantsRead, own_kappa, read_constants
 from sweep.plan.tiles import Region, Tiling, shape_of
 from sweep.proofs.family import Floats
@@ -36,10 +37,23 @@ class Grid:
     constants: ConstantsRead = field(default_factory=ConstantsRead, compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
     set_constants: Mapping[str, float] = field(default_factory=dict, compare=False)  # not axes
+    helpers: tuple[str, ...] = ()  # the axes that only formulas use
 
     @cached_property
     def dimensions(self) -> dict[str, Dimension]:
-        return {name: axis for name, axis in self.axes.items() if not isinstance(axis, Formula)}
+        """The cases, if there are any, come last."""
+        own = {name: axis for name, axis in self.axes.items() if isinstance(axis, Dimension)}
+        count = max((len(column.values) for column in self.columns.values()), default=0)
+        return own | ({CASE: Range(0, count - 1, count, "linear")} if count else {})
+
+    @cached_property
+    def columns(self) -> dict[str, Column]:
+        return {name: axis for name, axis in self.axes.items() if isinstance(axis, Column)}
+
+    @cached_property
+    def given(self) -> dict[str, Floats]:
+        """The values of each axis that is not a formula."""
+        return {k: axis.values for k, axis in self.axes.items() if not isinstance(axis, Formula)}
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -63,6 +77,8 @@ class Grid:
     def varies_along(self, name: str) -> tuple[str, ...]:
         if name in self.dimensions:
             return (name,)
+        if name in self.columns:
+            return (CASE,)
         along = {dim for used in self.formulas[name].uses for dim in self.varies_along(used)}
         return tuple(dim for dim in self.dimensions if dim in along)
 
@@ -76,6 +92,8 @@ class Grid:
         known = dict(zip(along, np.ix_(*parts), strict=True))
 
         def value(name: str) -> Floats:
+            if name in self.columns:
+                return self.columns[name].values[known[CASE].astype(np.intp)]
             if name not in known:
                 formula = self.formulas[name]
                 known[name] = formula({used: value(used) for used in formula.uses})
@@ -86,12 +104,33 @@ class Grid:
     def axes_at(self, cells: NDArray[np.intp]) -> dict[str, Floats]:
         """Kappa and every axis at these cells, which are numbered in C order."""
         places = np.unravel_index(cells, self.shape) if self.shape else ()
-        known = {
-            n: d.values[at] for (n, d), at in zip(self.dimensions.items(), places, strict=True)
-        }
-        for name, formula in self.formulas.items():
-            known[name] = np.broadcast_to(formula({k: known[k] for k in formula.uses}), len(cells))
+        at = dict(zip(self.dimensions, places, strict=True))
+        given = {k: values[at[self.varies_along(k)[0]]] for k, values in self.given.items()}
+        known = self.completed(given, len(cells))
         return {name: known[name] for name in ("kappa", *self.axes)}
+
+    def axes_on(self, region: Region) -> dict[str, Floats]:
+        """Every axis at each cell of a region, in C order."""
+        parts, shape, axes = dict(zip(self.dimensions, region, strict=True)), shape_of(region), {}
+        for name in self.axes:
+            along = self.varies_along(name)
+            own = self.values(name, tuple(parts[dim] for dim in along))
+            sizes = [size if dim in along else 1 for dim, size in zip(parts, shape, strict=True)]
+            axes[name] = np.broadcast_to(own.reshape(sizes), shape).reshape(prod(shape))
+        return axes
+
+    def completed(self, given: Mapping[str, Floats], cells: int) -> dict[str, Floats]:
+        """With every formula, at some cells whose other axes are `given`."""
+        known = dict(given)
+        for name, formula in self.formulas.items():
+            known[name] = np.broadcast_to(formula({k: known[k] for k in formula.uses}), cells)
+        return known
+
+    def as_released(self) -> "Grid":
+        """With the doubles that stores of formats 1 and 2 hold."""
+        ranges = {k: axis for k, axis in self.axes.items() if isinstance(axis, Range)}
+        older = {name: replace(axis, is_decimal=False) for name, axis in ranges.items()}
+        return replace(self, axes={**self.axes, **older})
 
     def pieces(self, name: str) -> Iterator[tuple[Region, Floats]]:
         """All of an axis's values, a region at a time."""
@@ -117,15 +156,17 @@ class Grid:
             return True
         return any((values > 0).any() for _, values in grid.pieces(EXTRA))
 
-    def resolved(self) -> dict[str, object]:
-        """The axes as a config would give them, in one spelling."""
+    def resolved(self) -> dict[str, dict[str, object]]:
+        """The axes, and any listed cases, as a config would give them, in one spelling."""
 
         def entry(axis: Axis) -> object:
             if not isinstance(axis, Formula):
                 return axis.resolved()
             return str(axis) if axis.uses or axis.text else float(axis({}))
 
-        return {name: entry(axis) for name, axis in self.axes.items()}
+        axes = {name: entry(axis) for name, axis in self.axes.items()}
+        cases = {name: axes.pop(name) for name, each in self.columns.items() if not each.span}
+        return ({"cases": cases} if cases else {}) | {"axes": axes}
 
 
 def grid_for(
@@ -151,7 +192,10 @@ def grid_for(
             f"{owner} cannot set m or L: a sweep has L = 1 and m = 1/kappa. Set kappa."
         )
     system = system or algorithm.system  # a fault in the steps may pass for a parameter
-    values = respelt(algorithm, given, owner, more, system)
+    tuned = algorithm.tunings.get(names.find(str(tuning), algorithm.tunings) or "", {})
+    known_names = (*CONSTANTS, *more, *system.parameters)
+    helpers = _helpers(given, known_names, {**algorithm.defaults, **tuned})
+    values = _respelt(algorithm, given, owner, more, (*known_names, *helpers))
     derived = _derived(system, scheduled)
     echoed = {name: values.pop(name) for name in system.derived if name in values}
     constants = [name for name in CONSTANTS if name in values]
@@ -171,12 +215,16 @@ def grid_for(
     implied = _implied(values, owner, own_units, needs_kappa or "m" in system.symbols)
 
     variables = [*CONSTANTS, *(name for name in wanted if name not in scheduled), *derived]
+    variables += helpers
     variables += {system.constants.spelling(LIPSCHITZ) or ""} - set(CONSTANTS)
     grid = Grid(
         {name: parse_axis(name, value, variables) for name, value in (values | derived).items()},
         {name: Formula.parse(text, variables) for name, text in implied.items()},
         tuning,
+        helpers=helpers,
     )
+    if grid.columns and names.find(CASE, grid.axes):
+        raise InputError(f"{CASE} numbers the cases, so no axis can have that name. Rename it.")
     formulas = {name: axis for name, axis in grid.axes.items() if isinstance(axis, Formula)}
     read = read_constants(system, formulas, constants, grid.differ)
     texts = [*map(str, given), *(value for value in values.values() if isinstance(value, str))]
@@ -214,14 +262,42 @@ def _implied(values: Collection[str], owner: str, own_units: bool, needs_m: bool
     raise InputError(f"{owner} lacks kappa, the condition number. Add it, as in kappa = 10.")
 
 
-def respelt(
+def words_in(value: object) -> list[str]:
+    """The names that a value would use as a formula, without the functions that it calls."""
+    text = names.spelt_out(value) if isinstance(value, str) else ""
+    return re.findall(r"(?<![\w.])[^\W\d]\w*+(?!\s*\()", text)
+
+
+def _helpers(
+    given: Mapping[str, object], known: Collection[str], otherwise: Mapping[str, object]
+) -> tuple[str, ...]:
+    """The names that are not `known`, but that one of those depends on through formulas."""
+    others = {names.spelt_out(k): v for k, v in given.items() if not names.find(str(k), known)}
+    waiting = [value for name, value in given.items() if names.find(str(name), known)]
+    waiting += [value for name, value in otherwise.items() if not names.find(name, map(str, given))]
+    used, index = set[str](), names.Index(others)
+    while waiting:
+        for word in words_in(waiting.pop()):
+            if (name := names.find(word, index)) and name not in used:
+                if names.find(names.identifier(name, "an axis"), RESERVED):
+                    raise InputError(
+                        f"an axis cannot have the name {name}, which is taken. Rename it."
+                    )
+                used.add(name)
+                waiting.append(others[name])
+    return tuple(name for name in others if name in used)
+
+
+def _respelt(
     algorithm: Algorithm,
     given: Mapping[str, object],
     owner: str,
-    more: Sequence[str] = (),
-    system: System | None = None,
+    more: Sequence[str],
+    known: Collection[str],
 ) -> dict[str, object]:
-    known = (*CONSTANTS, *more, *(system or algorithm.system).parameters)
+    stranger = next((name for name in given if not names.find(str(name), known)), None)
+    if isinstance(column := given.get(stranger or ""), Column) and not column.span:
+        owner = "cases"
     return names.respell(given, known, owner, _takes(algorithm, more))
 
 
@@ -252,7 +328,7 @@ def check_values(grid: Grid) -> None:
             raise InputError(f"{name} repeats a value. Move start and stop apart, or lower num.")
     # A kappa that depends on nothing else goes first, since the formulas fail when it is wrong.
     for name in (
-        *grid.dimensions,
+        *grid.given,
         *sorted(grid.formulas, key=lambda n: bool(grid.formulas[n].uses)),
     ):
         for region, values in grid.pieces(name):

@@ -17,6 +17,7 @@ from sweep.language.methods.tables import definition_of, method_from
 from sweep.plan import limits
 from sweep.plan.axes import whole_number
 from sweep.plan.boxes import check_comparable
+from sweep.plan.cases import Sample, with_cases
 from sweep.plan.cluster import Cluster, parse_cluster
 from sweep.plan.config import history_given, parse_config
 from sweep.plan.grid import Grid
@@ -42,6 +43,7 @@ class Plan:
     store: Location
     cluster: Cluster | None
     compare: bool
+    sample: Sample | None = None
 
     @property
     def takes_long_to_check(self) -> bool:
@@ -64,7 +66,8 @@ class Plan:
             "solver": request.solver,
             "certificates": self.certificates,
             "tile": dict(zip(self.grid.dimensions, self.tiling.tile, strict=True)),
-            "axes": self.grid.resolved(),
+            **({"sample": self.sample._asdict()} if self.sample else {}),
+            **self.grid.resolved(),
             **request.settings,
         }
 
@@ -82,14 +85,14 @@ def make_plan(
     if isinstance(config, Mapping):
         return _plan(config, None, store, old_format, screen)
     try:
-        return _plan(read_toml(Path(config)), Path(config).stem, store, old_format, screen)
+        return _plan(read_toml(Path(config)), Path(config), store, old_format, screen)
     except InputError as error:
         raise InputError(f"{config}: {error}") from None
 
 
 def _plan(
     table: Mapping[str, Any],
-    name: str | None,
+    file: Path | None,
     store: str | PathLike[str] | Location | None,
     old_format: int | None,
     screen: Callable[[Plan], object],
@@ -99,8 +102,9 @@ def _plan(
     history, solver = history_given(config.history), names.choose(config.solver, SOLVERS, "solver")
     method = method_from(config.algorithm, config.functions)
     given = Request(method, analysis, history, solver, config.tolerance, own_keys, True, old_format)
-    request, grid = read_request(given, config.axes, config.tuning)
-    default_store = config.store or f"results/{name or _file_name(method.name)}.zarr"
+    axes, sample = with_cases(config, given, file.parent if file else Path())
+    request, grid = read_request(given, axes, config.tuning)
+    default_store = config.store or f"results/{file.stem if file else _file_name(method.name)}.zarr"
     place = store_path(default_store if store is None else store)
     cluster = parse_cluster(config.cluster)
     tiling = None if config.tile is None else _given_tiling(grid, config.tile)
@@ -121,6 +125,7 @@ def _plan(
             store=place,
             cluster=cluster,
             compare=config.compare,
+            sample=sample,
         )
 
     return plan_for(*quantity_for(request, grid, screen=lambda *parts: screen(plan_for(*parts))))

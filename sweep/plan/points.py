@@ -1,5 +1,6 @@
 """What a command is given for one point: a method by its name, file or table, and its values."""
 
+import logging
 import os
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -15,18 +16,21 @@ from sweep.analyses import registry
 from sweep.analyses.protocol import DEFAULT_HISTORY, Analysis, Point, Request
 from sweep.errors import InputError
 from sweep.language.classes.constants import CONSTANTS
+from sweep.language.classes.declarations import OWN_CONSTANTS
 from sweep.language.methods.algorithm import Algorithm
-from sweep.language.methods.catalogue import METHODS
+from sweep.language.methods.catalogue import METHODS, SIZED
 from sweep.language.methods.periods import list_in
 from sweep.language.methods.tables import as_stored, method_from
 from sweep.language.syntax.formulas import STEP
 from sweep.plan.claims import note_readings
 from sweep.plan.config import Config, history_given
-from sweep.plan.grid import Grid
+from sweep.plan.grid import Grid, words_in
 from sweep.plan.requests import quantity_for, read_request, those_that_apply
 from sweep.plan.text import read_toml
 from sweep.solvers.bisection import DEFAULT_TOLERANCE
 from sweep.solvers.lmi.certification import SOLVERS
+
+_log = logging.getLogger(__name__)
 
 Given: TypeAlias = str | PathLike[str] | Algorithm | Mapping[str, Any]
 
@@ -44,6 +48,7 @@ def points_given(
 
     `as_text` reads a method in Python through the text that a file would have of it.
     """
+    values, tuning = with_values_of_config(algorithm, values, analyses[0], tuning, options)
     asked, values = ask(algorithm, values, analyses, **options)
     if as_text and asked.method.source is None:
         has_lists = asked.settings.get("schedule") or asked.method.schedule
@@ -53,6 +58,65 @@ def points_given(
     points = [point_at(each, grid) for each in those_that_apply(request, analyses)]
     note_readings(points[0].request, grid)
     return points
+
+
+def with_values_of_config(
+    algorithm: Given,
+    values: Mapping[str, object],
+    analysis: Analysis[Any],
+    tuning: str | None,
+    options: Mapping[str, Any],
+) -> tuple[dict[str, object], str | None]:
+    """The single values of a config's [axes], and its tuning, fill in what a command leaves out."""
+    table = table_given(algorithm)
+    axes = table["axes"] if isinstance(table.get("axes"), Mapping) else {}
+    if not (axes or table.get("tuning")):
+        return dict(values), tuning
+    with _naming_file(algorithm):
+        method = method_from(table["algorithm"], table.get("functions"))
+    method = method_from(method, options.get("functions"))
+    schedule = options["schedule"] if isinstance(options.get("schedule"), Mapping) else {}
+    tuned = method.tunings.get(names.find(str(tuning), method.tunings) or "", {})
+    taken = [*map(str, values), *schedule, *tuned]
+    taken += ["kappa"] if any(names.find(name, ("m", "L")) for name in taken) else []
+    # The config may be for another analysis, or have helpers for formulas that are not used now.
+    wanted = [
+        "kappa",
+        *method.parameters,
+        *analysis.axes,
+        *OWN_CONSTANTS,
+        SIZED.get(method.name, ""),
+    ]
+    texts = (
+        *values.values(),
+        schedule,
+        table.get("schedule") if "schedule" in analysis.keys else "",
+    )
+    wanted += (word for text in texts for word in words_in(str(text)))
+    found: dict[str, object] = {}
+    while wanted:
+        name = names.find(wanted.pop(), axes)
+        if (
+            name
+            and not names.find(name, [*taken, *found])
+            and (value := _single(axes[name])) is not None
+        ):
+            found[name] = value
+            wanted += words_in(value)
+            for other in filter(None, (names.find(word, axes) for word in words_in(value))):
+                if _single(axes[other]) is None and not names.find(other, taken):
+                    raise InputError(f"the config has several values of {other}. Give one.")
+    if found := {name: found[name] for name in axes if name in found}:
+        listed = ", ".join(f"{name} = {value}" for name, value in found.items())
+        _log.warning("note: from the config's [axes]: %s", listed)
+    return found | dict(values), table.get("tuning") if tuning is None else tuning
+
+
+def _single(axis: object) -> object:
+    """None if it has several values."""
+    if isinstance(axis, list | tuple):
+        return axis[0] if len(axis) == 1 else None
+    return axis if isinstance(axis, str | Real) else None
 
 
 def read_point(
@@ -171,7 +235,7 @@ def _split(
     if not (isinstance(tables[0], Mapping) and isinstance(tables[1], Mapping)):
         return dict(values), next(each for each in tables if not isinstance(each, Mapping))
     own, asked = tables[0], dict(tables[1])
-    step = [STEP] if analysis.axes and not names.find(STEP, values) else []
+    step = [] if analysis.is_rate or names.find(STEP, values) else [STEP]
     plain: dict[str, object] = {}
     for name, value in values.items():
         listed = list_in(value)

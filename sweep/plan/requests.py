@@ -43,9 +43,11 @@ def read_request(
         # A state that a constant parameter makes redundant may be needed under a schedule.
         method = as_stored(method, whole=not analysis.is_rate or any(schedules))
     if analysis.is_rate:
-        return _with_period(replace(asked, method=method), axes, tuning, owner)
-    request, grid = with_goal(replace(asked, method=method), axes, tuning, owner)
-    return request, replace(grid, set_constants=numbers)
+        request, grid = _with_period(replace(asked, method=method), axes, tuning, owner)
+    else:
+        request, grid = with_goal(replace(asked, method=method), axes, tuning, owner)
+        grid = replace(grid, set_constants=numbers)
+    return request, grid.as_released() if asked.old_format else grid
 
 
 def _with_period(
@@ -96,7 +98,7 @@ def quantity_for(
         request,
         sizes={axis: _sizes(grid, axis) for axis in analysis.axes},
         zeros=tuple(name for name, formula in formulas.items() if formula({}) == 0),
-        zeros_in_places=tuple(k for k, axis in grid.dimensions.items() if 0 in axis.values),
+        zeros_in_places=tuple(name for name, values in grid.given.items() if 0 in values),
         stated=claim_for(request, grid),
     )
     those_that_apply(whole, [analysis])

@@ -6,9 +6,11 @@ from math import prod
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sweep.errors import InputError
 from sweep.language.classes.constants import CONSTANTS
+from sweep.language.limits import PERIOD
 from sweep.language.syntax.formulas import LAST, Formula
 from sweep.language.syntax.schedules import Schedule
 from sweep.language.tracing.system import System
@@ -41,6 +43,18 @@ def check_requirements(system: System, grid: Grid) -> None:
                 raise InputError(
                     f"{named} is {values[bad][0]:.12g}{place}, but it must be {must_be}."
                 )
+
+
+def meets_requirements(system: System, axes: Mapping[str, Floats], cells: int) -> NDArray[np.bool_]:
+    """For each of some cells, whether a grid with just that one would pass."""
+    meets = np.ones(cells, dtype=bool)
+    for values in axes.values():
+        meets &= np.isfinite(values)
+    for value, must_be, _ in dict.fromkeys(system.requirements):
+        formula = Formula.parse(str(value), (*CONSTANTS, *system.parameters))
+        if formula.uses <= axes.keys():
+            meets &= np.isfinite(values := formula(axes)) & TESTS[must_be](values)
+    return meets
 
 
 _AT_ONCE = 1 << 14  # cells
@@ -90,6 +104,8 @@ def _cells(grid: Grid, schedule: Schedule) -> Iterator[tuple[int, dict[str, Floa
                 [n if d in along else 1 for d, n in zip(dims, shape_of(region), strict=True)]
             )
             axes[name] = np.broadcast_to(spread, shape_of(region)).ravel()
+        # With no N, a schedule repeats within the longest period.
+        axes.setdefault(LAST, np.full(prod(shape_of(region)), float(PERIOD)))
         for N in np.unique(axes[LAST]):
             yield int(N), {name: values[axes[LAST] == N] for name, values in axes.items()}
 

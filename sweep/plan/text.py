@@ -43,7 +43,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"cannot be read: {error.strerror}. Give the path of a config.") from None
     if len(data) > limits.CONFIG_BYTES:
         raise InputError("is over the limit of 1 MB. Write long lists as ranges.")
-    text = _standardise(re.sub(r"\r+\n?", lambda ends: _newlines(ends[0]), _decode(data)))
+    text = _standardise(text_in(data))
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -55,6 +55,11 @@ def read_toml(path: Path) -> dict[str, Any]:
         ) from None
     except ValueError:  # Python refuses to read an integer of thousands of digits
         raise InputError("has a number with too many digits. Shorten it.") from None
+
+
+def text_in(data: bytes) -> str:
+    """Of a file in any usual encoding, with any line ends."""
+    return re.sub(r"\r+\n?", lambda ends: _newlines(ends[0]), _decode(data))
 
 
 def _newlines(ends: str) -> str:

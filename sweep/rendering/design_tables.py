@@ -122,9 +122,9 @@ def describe_comparison(result: Comparison) -> str:
 
 
 def _approaches(row: ComparisonRow, names: Sequence[str]) -> list[list[str]]:
-    search, design = row.search, row.design
+    design = row.design
     lines = [
-        ("best grid cell", search.parameters or {}, search.rho, None, _search_cost(search), ""),
+        *((k, s.parameters or {}, s.rho, None, _search_cost(s), "") for k, s in _searches(row)),
         ("design", design.parameters, design.rho, design.rho_bound, _cost(design), _remark(design)),
         *((f"{t.name} tuning", t.parameters, t.rho, None, "", "") for t in row.tunings),
     ]
@@ -143,15 +143,20 @@ def _approaches(row: ComparisonRow, names: Sequence[str]) -> list[list[str]]:
 
 
 def _approaches_to_bound(row: ComparisonRow, names: Sequence[str]) -> list[list[str]]:
-    search, design = row.search, row.design
+    design = row.design
     lines = [
-        ("best grid cell", search.parameters or {}, search.bound, _search_cost(search), ""),
+        *((k, s.parameters or {}, s.bound, _search_cost(s), "") for k, s in _searches(row)),
         ("design", design.parameters, design.bound, _cost(design), _remark(design)),
     ]
     return [
         [name, *_values(parameters, names), _certified_text(bound), cost, remark]
         for name, parameters, bound, cost, remark in lines
     ]
+
+
+def _searches(row: ComparisonRow) -> list[tuple[str, Search]]:
+    refined = [("best refined cell", row.refinement)] if row.refinement else []
+    return [("best grid cell", row.search), *refined]
 
 
 def _certified_text(bound: float | None) -> str:

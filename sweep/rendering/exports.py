@@ -9,8 +9,10 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from sweep.plan.axes import CASE
 from sweep.rendering.files import output_path, replacing
-from sweep.rendering.listings import flat_columns, write_csv, write_json
+from sweep.rendering.listings import flat_columns, inert, write_csv, write_json, write_latex
+from sweep.results.display import Displayed
 from sweep.store.format.layout import TABLES, Variable
 from sweep.store.queries.cells import blocks
 from sweep.store.queries.results import QueryResult
@@ -21,6 +23,21 @@ def export(answer: QueryResult, output: str | PathLike[str]) -> Path:
     with replacing(path) as draft:
         _WRITERS[path.suffix.lower()](answer, draft)
     return path
+
+
+def table_path(output: str | PathLike[str]) -> Path:
+    return output_path(output, (".tex", ".csv"))
+
+
+def export_table(result: Displayed, path: Path) -> None:
+    """Of any result, to a path that `table_path` gave."""
+    if path.suffix.lower() == ".tex":
+        text = result.to_latex()
+    else:
+        frame = result.to_pandas().map(lambda cell: inert(cell) if isinstance(cell, str) else cell)
+        text = frame.to_csv(index=False, lineterminator="\n")
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8")
 
 
 def _provenance(answer: QueryResult) -> dict[str, str]:
@@ -68,8 +85,12 @@ def _fill_grid(answer: QueryResult, file: Any) -> None:
     source, selection = answer.source, answer.selection
     sizes = {dim: len(at) for dim, at in selection.indices.items() if dim not in selection.fixed}
     variables = _declare(answer, file, sizes)
+    if source.case_axes and CASE in sizes:
+        file.createVariable(CASE, "int64", CASE)[:] = source.dimension(CASE)[
+            selection.indices[CASE]
+        ]
     for block in blocks(source, selection):
-        for label, path in source.table_paths(answer.certificates).items():
+        for label, path in answer.table_paths.items():
             along = [dim in variables[label].dimensions for dim in source.dims]
             values = block[path][tuple(slice(None) if kept else 0 for kept in along)]
             place = (part for part, kept in zip(block.place, along, strict=True) if kept)
@@ -88,8 +109,8 @@ def _declare(answer: QueryResult, file: Any, sizes: dict[str, Any]) -> dict[str,
     """A variable for each column. A size of None is unlimited."""
     source, variables = answer.source, {}
     tile = dict(zip(source.dims, source.tiling.tile, strict=True)) if answer.is_box else {}
-    others = " ".join(name for name in source.axes if name not in sizes)
-    for label, path in source.table_paths(answer.certificates).items():
+    others = " ".join(name for name in source.every_axis if name not in sizes)
+    for label, path in answer.table_paths.items():
         kind = source.results.get(path, Variable(path))
         along = source.dims_of(path) if answer.is_box and path in source.axes else sizes
         dims = {dim: sizes[dim] for dim in along if dim in sizes}
@@ -107,7 +128,7 @@ def _declare(answer: QueryResult, file: Any, sizes: dict[str, Any]) -> dict[str,
             fill_value=np.nan if kind.dtype.startswith("float") and label not in sizes else False,
         )
         variable.setncatts(dict(kind.attributes))
-        if others and label not in source.axes:
+        if others and label not in source.every_axis:
             variable.coordinates = others
     return variables
 
@@ -117,4 +138,5 @@ _WRITERS: dict[str, Callable[[QueryResult, Path], None]] = {
     ".json": partial(_write_text, write_json),
     ".parquet": _write_parquet,
     ".nc": _write_netcdf,
+    ".tex": partial(_write_text, write_latex),
 }

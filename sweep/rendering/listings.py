@@ -5,15 +5,21 @@ import json
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sweep.analyses.descriptions import Description
+from sweep.lazy import lazy_module
 from sweep.rendering.tables import number_text, table, value_text
 from sweep.store.queries.cells import Rows
 from sweep.store.queries.results import QueryResult
+
+if TYPE_CHECKING:  # it loads the language of methods, which no other listing needs
+    from sweep.rendering import latex_tables
+else:
+    latex_tables = lazy_module("sweep.rendering.latex_tables")
 
 _MOST_ROWS = 1000
 
@@ -28,20 +34,31 @@ def flat_columns(rows: Rows, description: Description) -> dict[str, NDArray[Any]
     return flat | {"status": _status_names(rows, description)}
 
 
-def write_table(answer: QueryResult, out: TextIO) -> None:
+def _as_text(answer: QueryResult, rows: Rows, most: int) -> tuple[list[str], list[tuple[str, ...]]]:
+    """The heading and the first lines. Each result is rounded so that it stays true."""
     formats: dict[str, Any] = {"status": str}
     formats |= {each.name: partial(value_text, each) for each in answer.source.description.columns}
-    formats |= dict.fromkeys(answer.source.axes, number_text)
+    formats |= dict.fromkeys(answer.source.every_axis, number_text)
+    columns = flat_columns(rows, answer.source.description)
+    texts = (map(formats.get(k, _in_full), v[:most].tolist()) for k, v in columns.items())
+    return list(columns), list(zip(*texts, strict=True))
+
+
+def write_latex(answer: QueryResult, out: TextIO) -> None:
+    header, first = next(batches := (_as_text(answer, rows, len(rows)) for rows in answer))
+    rest = (line for _, lines in batches for line in lines)
+    out.writelines(latex_tables.latex_table(chain([header], first, rest)))
+
+
+def write_table(answer: QueryResult, out: TextIO) -> None:
     header: list[str] = []
     lines: list[tuple[str, ...]] = []
     total = 0
     for rows in answer:
         total += len(rows)
         if len(lines) < _MOST_ROWS:
-            columns, room = flat_columns(rows, answer.source.description), _MOST_ROWS - len(lines)
-            header = list(columns)
-            texts = (map(formats.get(k, _in_full), v[:room].tolist()) for k, v in columns.items())
-            lines += zip(*texts, strict=True)
+            header, more = _as_text(answer, rows, _MOST_ROWS - len(lines))
+            lines += more
         elif answer.is_box:
             total = answer.selection.cells
             break
@@ -55,7 +72,7 @@ def write_csv(answer: QueryResult, out: TextIO) -> None:
     for i, rows in enumerate(answer):
         columns = flat_columns(rows, answer.source.description)
         if i == 0:
-            writer.writerow(map(_inert, columns))
+            writer.writerow(map(inert, columns))
         writer.writerows(zip(*map(_blanked, columns.values()), strict=True))
 
 
@@ -104,7 +121,7 @@ def _in_full(number: float) -> str:
     return repr(number) if np.isfinite(number) else "-"
 
 
-def _inert(text: str) -> str:
+def inert(text: str) -> str:
     """A spreadsheet would run a cell that begins like a formula."""
     return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
 

@@ -1,4 +1,4 @@
-"""Results as HTML: what the command line prints, with real tables. All text is escaped."""
+"""Results as HTML or LaTeX: what the command line prints, with real tables. All text is escaped."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -15,6 +15,7 @@ from sweep.rendering import (
     sweep_tables,
     worst_case_tables,
 )
+from sweep.rendering.latex_tables import latex_table
 from sweep.rendering.tables import table, tables_written_by
 from sweep.results.designs import Comparison, Designs
 from sweep.results.points import Bound, Method, Rate, Simulation
@@ -63,6 +64,21 @@ def html_of(result: object) -> str:
     ]
     # These classes keep MathJax from reading what stands between dollar signs.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def latex_of(result: object) -> str:
+    """What stands between the tables becomes comments."""
+    tables: list[str] = []
+    mark = uuid4().hex
+
+    def set_aside(rows: Sequence[Sequence[str]]) -> str:
+        tables.append("".join(latex_table(rows, _has_heading(rows))))
+        return f"\n{mark}\n"
+
+    with tables_written_by(set_aside):
+        text = _DESCRIBERS.get(type(result), _describe_fields)(result)
+    lines = filter(str.strip, text.splitlines())
+    return "".join(tables.pop(0) if line == mark else f"% {line}\n" for line in lines)
 
 
 def _describe_fields(result: Any, names: Sequence[str] = ()) -> str:

@@ -26,6 +26,7 @@ def describe_estimate(estimate: Estimate) -> str:
     return table(
         [
             ("cells", f"{estimate.cells:,}{_shape(estimate.dimensions)}"),
+            *_new_cells(estimate),
             ("tiles", f"{estimate.tiles:,}{_shape(estimate.tile)}"),
             ("size", _against_limit(estimate.most_bytes, estimate.free_bytes, describe_bytes)),
             ("files", _against_limit(estimate.most_files, estimate.free_files, "{:,.0f}".format)),
@@ -33,6 +34,11 @@ def describe_estimate(estimate: Estimate) -> str:
             ("store", str(estimate.store)),
         ]
     )
+
+
+def _new_cells(estimate: Estimate) -> list[tuple[str, str]]:
+    is_extension = estimate.new_cells not in (None, estimate.cells)
+    return [("new cells", f"{estimate.new_cells:,}")] if is_extension else []
 
 
 def _against_limit(most: float, free: float, text: Callable[[float], str]) -> str:
@@ -50,6 +56,8 @@ def _roughly(seconds: float) -> str:
 def describe_run(run: Run, comparison: str | None) -> str:
     """A `comparison` holds the best cells too, so it takes their place."""
     heading = f"{method_name(run.config)} by {run.config['analysis']}: {run.cells:,} cells"
+    heading += f", {run.refined_cells:,} of them refined" if run.refined_cells else ""
+    heading += f" ({run.computed_cells:,} new)" if 0 < run.computed_cells < run.cells else ""
     places = table([("store", str(run.store)), ("figure", str(run.figure))])
     return "\n\n".join(
         [f"{heading}\n{_counts(run)}", comparison or _best(run), *_footnotes(run), places]
@@ -60,6 +68,7 @@ def describe_info(info: Info) -> str:
     config = info.config
     done = info.cells - info.counts["pending"]
     progress = f"{done:,} of {info.cells:,} cells, {info.finished_tiles:,} of {info.tiles:,} tiles"
+    progress += f", with {info.refined_cells:,} refined cells" if info.refined_cells else ""
     analysis = ANALYSES.get(config["analysis"])
     history = ("history",) if analysis and analysis.keeps_history else ()
     steps = config["algorithm"]["steps"] if isinstance(config["algorithm"], Mapping) else []
@@ -75,7 +84,7 @@ def describe_info(info: Info) -> str:
         ("progress", progress),
         ("versions", ", ".join(f"{name} {version}" for name, version in info.versions.items())),
     ]
-    axes = table([(name, _axis(axis)) for name, axis in config["axes"].items()], "  ")
+    axes = table(_axes(config), "  ")
     return "\n\n".join(
         [
             table(facts),
@@ -107,7 +116,10 @@ def describe_verification(result: Verification, repair: bool) -> str:
     if result.pending:
         lines.append(f"{result.pending:,} cells are pending.")
     if result.repaired_tiles:
-        lines.append(f"Tiles made pending: {result.repaired_tiles:,}. `sweep run` computes them.")
+        lines.append(
+            f"Tiles made pending: {result.repaired_tiles:,}. `sweep run` computes them, and "
+            "`sweep refine` any refined cells."
+        )
     elif not result.ok:
         advice = "--repair restores what it can, for `sweep run` or `sweep compare` to finish."
         mended = "Bad metadata and coordinates are restored, and bad designs are removed."
@@ -133,10 +145,23 @@ def _entry(entry: object) -> str:
     return f"[{', '.join(map(str, entry))}]" if isinstance(entry, list) else str(entry)
 
 
+def _axes(config: Mapping[str, Any]) -> list[tuple[str, str]]:
+    rows = [
+        (name, f"{len(at):,} cases between {min(at):.12g} and {max(at):.12g}")
+        for name, at in config.get("cases", {}).items()
+    ]
+    rows += [(name, _axis(axis)) for name, axis in config["axes"].items()]
+    if sample := config.get("sample"):
+        rows.append(("case", f"a sample of {sample['cells']:,}, with the seed {sample['seed']}"))
+    return rows
+
+
 def _axis(axis: object) -> str:
     match axis:
         case {"start": start, "stop": stop, "num": num, "scale": scale}:
             return f"{num:,} points from {start:.12g} to {stop:.12g}, {scale}"
+        case {"start": start, "stop": stop, "scale": scale}:
+            return f"sampled from {start:.12g} to {stop:.12g}, {scale}"
         case list() if len(axis) > 10:
             return f"{len(axis):,} listed points between {min(axis):.12g} and {max(axis):.12g}"
         case list():

@@ -213,14 +213,16 @@ class Tuning(Displayed):
 
 @dataclass(frozen=True, kw_only=True)
 class ComparisonRow(Displayed):
-    """Three ways to choose parameters, at one kappa.
+    """The ways to choose parameters, at one kappa.
 
     Attributes
     ----------
     kappa : float or None
         The condition number, if the sweep has one. N is among the design's parameters.
     search : Search
-        The store's best cell.
+        The best cell of the store's grid, or of its cases.
+    refinement : Search or None
+        The best of its refined cells, if it has any. Its cost is that of those alone.
     design : Design
         The best over the whole box.
     tunings : tuple of Tuning
@@ -239,6 +241,7 @@ class ComparisonRow(Displayed):
     search: Search
     design: Design
     tunings: tuple[Tuning, ...]
+    refinement: Search | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

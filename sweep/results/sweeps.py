@@ -81,6 +81,8 @@ class Estimate(Displayed):
         The most files and folders that the store can have.
     free_files : float
         How many more its disk allows. It is infinite if no limit is known.
+    new_cells : int or None
+        How many of the cells are to be computed: all, unless a store is extended.
 
     Examples
     --------
@@ -101,6 +103,7 @@ class Estimate(Displayed):
     seconds: float | None = None
     most_files: int = 0
     free_files: float = inf
+    new_cells: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -114,7 +117,9 @@ class Info(Displayed):
     dimensions : dict
         The size of the grid along each dimension.
     cells, tiles, finished_tiles : int
-        How many there are.
+        How many there are. Refined cells count among the cells, and are in no tile.
+    refined_cells : int
+        How many cells `refine` has added to those of the grid.
     counts : dict
         How many cells have each status.
     best : xarray.Dataset
@@ -151,6 +156,7 @@ class Info(Displayed):
     versions: Mapping[str, str]
     quantity: Mapping[str, Any] = field(default_factory=dict)
     assumptions: tuple[str, ...] = ()
+    refined_cells: int = 0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -159,7 +165,7 @@ class Run(Info):
 
     Attributes
     ----------
-    computed_tiles : int
+    computed_tiles, computed_cells : int
         Those that an earlier run finished are not counted.
     figure : pathlib.Path or str
         The picture that was drawn beside the store.
@@ -178,6 +184,7 @@ class Run(Info):
     computed_tiles: int
     figure: Path | str
     comparison: Comparison | None = None
+    computed_cells: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -20,13 +20,14 @@ from sweep.results.sweeps import Job
 from sweep.service.rpc import table_of
 from sweep.service.state import SavedSweep, State
 from sweep.store.format import layout
+from sweep.store.plans import differences
 from sweep.store.reading import Store
-from sweep.store.reservation import admit, differences
+from sweep.store.reservation import admit
 
 _log = logging.getLogger(__name__)
 
-# Runs a whole sweep. The flags say whether to overwrite the store, and to show progress.
-Execute = Callable[[Plan, WorkerSource, bool, bool, ProgressListener], object]
+# Runs a whole sweep. The flags say whether to overwrite, to show progress, and to extend.
+Execute = Callable[[Plan, WorkerSource, bool, bool, ProgressListener, bool], object]
 
 _AT_ONCE = 64  # sweeps, each with a thread, a lock and tasks on every worker
 _WIND_DOWN = 15.0  # seconds
@@ -102,19 +103,21 @@ class SweepQueue:
         }
         return [asdict(self._describe(sweep.record)) for sweep in actions[verb](**arguments)]
 
-    def _submit(self, store: str, config: dict[str, Any], overwrite: bool) -> list[_Sweep]:
+    def _submit(
+        self, store: str, config: dict[str, Any], overwrite: bool, extend: bool = False
+    ) -> list[_Sweep]:
         with self._planning:
-            plan = make_plan(config, store, screen=lambda plan: _screen(plan, overwrite))
+            plan = make_plan(config, store, screen=lambda plan: _screen(plan, overwrite, extend))
             here = [each for each in self._status(None) if _same_place(each.record.store, store)]
             same = [each for each in here if not differences(plan, each.record.config)]
             with self._lock:
                 if active := next((each for each in here if each.is_active), None):
                     return [self._join(active, plan)]
-            resumes = admit(plan, overwrite)
+            resumes = admit(plan, overwrite, extend)
             if same and resumes and same[-1].record.state == "done" and _is_complete(plan):
                 return same[-1:]
             with self._lock:
-                sweep = self._enter(plan, overwrite, same[-1] if same else None, resumes)
+                sweep = self._enter(plan, overwrite, extend, same[-1] if same else None, resumes)
                 self._dispatch()
         _log.info("Accepted %s: %s", sweep.record.id, store)
         return [sweep]
@@ -129,7 +132,9 @@ class SweepQueue:
         active.change(compare=record.compare or plan.compare)
         return active
 
-    def _enter(self, plan: Plan, overwrite: bool, earlier: _Sweep | None, resumes: bool) -> _Sweep:
+    def _enter(
+        self, plan: Plan, overwrite: bool, extend: bool, earlier: _Sweep | None, resumes: bool
+    ) -> _Sweep:
         record = SavedSweep(
             id=secrets.token_hex(4),
             number=1 + max((each.record.number for each in self._sweeps.values()), default=0),
@@ -140,6 +145,7 @@ class SweepQueue:
             total=plan.tiling.cells,
             tiles=len(plan.tiling),
             overwrite=overwrite,
+            extend=extend,
         )
         if earlier:
             kept = ("id", "number", *(("done", "finished_tiles", "tiles") if resumes else ()))
@@ -195,7 +201,7 @@ class SweepQueue:
                 plan = make_plan(
                     table_of(record.config, record.tile_is_free, compare), record.store
                 )
-            self._execute(plan, place, record.overwrite, False, sweep)
+            self._execute(plan, place, record.overwrite, False, sweep, record.extend)
         except Exception as error:
             said = str(error) if isinstance(error, SweepError) else f"it failed with {error!r}."
             ending = {"state": "failed", "error": without_secrets(said)}
@@ -214,9 +220,9 @@ class SweepQueue:
                 self._dispatch()
 
 
-def _screen(plan: Plan, overwrite: bool) -> None:
+def _screen(plan: Plan, overwrite: bool, extend: bool) -> None:
     if plan.takes_long_to_check:
-        admit(plan, overwrite)
+        admit(plan, overwrite, extend)
 
 
 def _same_place(one: str, other: str) -> bool:
@@ -226,5 +232,7 @@ def _same_place(one: str, other: str) -> bool:
 
 def _is_complete(plan: Plan) -> bool:
     store = Store(plan.store)
+    if differences(plan, store.config, store.format_version):  # it is yet to be extended
+        return False
     designed = not plan.compare or f"{layout.DESIGNS}/status" in store.arrays
     return bool(store.attributes[layout.COMPLETE] and designed and store.finished().all())

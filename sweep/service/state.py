@@ -51,6 +51,7 @@ class SavedSweep:
     done: int = 0
     finished_tiles: int = 0
     error: str | None = None
+    extend: bool = False
 
 
 @dataclass(frozen=True)

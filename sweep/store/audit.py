@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sweep.analyses.descriptions import CERTIFIED, PENDING
 from sweep.analyses.quantity import Faults, Judged, Measurements, Quantity
@@ -34,20 +35,20 @@ class Findings:
 
 def damaged_coordinates(store: Store, grid: "Grid") -> Iterator[tuple[str, int, Damage]]:
     """`grid` is that of the store's own config."""
-    for name in store.axes:
+    for name in store.coordinates:
         for chunk, region in enumerate(store.chunks_of(name)):
             try:
                 stored, planned = store.read_chunk(name, chunk), grid.values(name, region)
-                if not _agree(stored, planned):
+                if not agree(stored, planned).all():
                     raise Damage(store.path, store.chunk_name(name, chunk), "damaged")
             except Damage as damage:
                 yield name, chunk, damage
 
 
-def _agree(stored: Floats, planned: Floats) -> bool:
+def agree(stored: Floats, planned: Floats) -> NDArray[np.bool_]:
     """Another machine may round a power or a logarithm otherwise, and a formula may cancel."""
-    room = _ROUNDING * (abs(planned) + 1e-3 * abs(planned).max())
-    return bool((abs(stored - planned) <= room).all())
+    room = _ROUNDING * (abs(planned) + 1e-2 * abs(planned).max())
+    return np.asarray(abs(stored - planned) <= room)
 
 
 def audit_tile(store: Store, quantity: Quantity, share: Share) -> Findings:

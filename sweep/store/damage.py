@@ -6,6 +6,7 @@ from typing import Any
 from sweep import names
 from sweep.errors import InputError, SweepError
 from sweep.plan.paths import Location
+from sweep.store.format import layout
 
 REPAIR = "Run `sweep verify --repair`, then `sweep run`, to compute what was lost."
 START_AGAIN = "Compute the store again with `sweep run --overwrite`."
@@ -40,8 +41,7 @@ def refuse_reshaped(
     dims_of: Callable[[str], tuple[str, ...]],
 ) -> None:
     """`arrays` are those with a chunk for each tile. Each must still be on the config's grid."""
-    axes, tile = config["axes"], config["tile"]
-    sizes = {d: axes[d]["num"] if isinstance(axes[d], Mapping) else len(axes[d]) for d in tile}
+    sizes, tile = layout.sizes_of(config), config["tile"]
     for name, array in arrays.items():
         found = dict(zip(dims_of(name), array.shape, strict=False))
         if list(found)[: len(sizes)] != list(sizes):
@@ -54,6 +54,6 @@ def refuse_reshaped(
             continue
         raise InputError(
             f"{path} was changed by another tool, as by to_zarr(append_dim=...): {change}. Its "
-            "certificates no longer fit its cells. xarray.open_zarr still reads it; to join "
-            "sweeps, keep them apart on disk and use xarray.concat."
+            "certificates no longer fit its cells. xarray.open_zarr still reads it. To add "
+            "values, use `sweep run --extend`, or keep sweeps apart on disk and use xarray.concat."
         )

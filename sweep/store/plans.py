@@ -1,6 +1,6 @@
 """The plan behind a store."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,9 +9,13 @@ import numpy as np
 from sweep.analyses.protocol import Point
 from sweep.errors import InputError, SweepError
 from sweep.language.methods.tables import is_traced, with_calls_inline
+from sweep.language.syntax.steps import read_in_start
 from sweep.plan.boxes import Box, following, varied
+from sweep.plan.grid import Grid
 from sweep.plan.planner import Plan, make_plan
+from sweep.results.designs import Design
 from sweep.store.format import layout
+from sweep.store.format.design_group import Ranges, read_ranges
 from sweep.store.format.stale_certificates import false_cells, misreading_of
 from sweep.store.reading import Store
 
@@ -36,31 +40,83 @@ def plan_of(store: Store) -> Plan:
     return plan
 
 
-def boxes_of(store: Store, plan: Plan) -> list[Box]:
-    """At each kappa and N, in ascending order. Only for a store that `check_comparable` accepts."""
-    request, free = plan.request, varied(plan.request, plan.grid)
-    places = [
-        np.arange(len(store.dimension(d))) if d in store.problem_dims else [0] for d in store.dims
-    ]
-    columns = store.parameters_at(np.ravel_multi_index(np.ix_(*places), store.tiling.shape).ravel())
+def boxes_of(store: Store, plan: Plan, within: Ranges | None = None) -> list[Box]:
+    """At each kappa and N, in ascending order. Only for a store that `check_comparable` accepts.
+
+    `within` has narrower ranges for some axes, as they were before the store was extended.
+    """
+    request, grid = plan.request, plan.grid
+    ranges = {name: _range_of(store, grid, name) for name in varied(request, grid)}
+    ranges |= {name: ends for name, ends in (within or {}).items() if name in ranges}
+    free = tuple(name for name, (low, high) in ranges.items() if low < high)
+
+    def places(dim: str) -> Any:
+        if dim in store.problem_dims:
+            return np.arange(len(store.dimension(dim)))
+        return [abs(store.dimension(dim) - ranges[dim][0]).argmin() if dim in ranges else 0]
+
+    cells = np.ravel_multi_index(np.ix_(*map(places, store.dims)), store.tiling.shape).ravel()
+    columns = store.parameters_at(cells)
+    problems = [np.zeros(len(cells)), *(columns[name] for name in store.problem_axes)]
+    firsts = np.unique(problems, axis=1, return_index=True)[1]
     keys = [key for key in dict.fromkeys([*request.reported, *store.axes]) if key in columns]
-    rows = [
-        {"kappa": 1.0} | dict(zip(keys, row, strict=True))
-        for row in np.transpose([columns[key] for key in keys]).tolist()
-    ]
-    rows.sort(key=lambda row: [row[name] for name in store.problem_axes])
-    low, high = (
-        {dim: float(end(store.dimension(dim))) for dim in free} for end in (np.min, np.max)
-    )
+    rows = [{"kappa": 1.0} | {key: float(columns[key][i]) for key in keys} for i in firsts]
+    low, high = ({name: ends[i] for name, ends in ranges.items()} for i in (0, 1))
     axes = {name: np.array([value]) for name, value in rows[0].items()}
     like = Point(request, plan.quantity, axes, {name: rows[0][name] for name in request.reported})
-    asked, formulas = replace(request, for_store=False), following(plan.grid, free)
-    given = {name: store.config["axes"][name] for name in store.axes if name not in free}
+    asked, formulas = replace(request, for_store=False), following(grid, free)
+    given = {name: store.config["axes"][name] for name in store.axes if name not in grid.given}
     boxes = []
     for row in rows:
-        fixed = given | {dim: row[dim] for dim in store.dims if dim not in free}
+        fixed = given | {name: (row | low)[name] for name in grid.given if name not in free}
         boxes.append(Box(asked, fixed, None, free, row | low, row | high, formulas, like))
     return boxes
+
+
+def _range_of(store: Store, grid: Grid, axis: str) -> Sequence[float]:
+    if axis in grid.columns and (span := grid.columns[axis].span):
+        return sorted((span.start, span.stop))
+    values = store.read_axis(axis)
+    return float(values.min()), float(values.max())
+
+
+def designed_boxes(store: Store, plan: Plan, designs: Sequence[Design]) -> list[Box] | None:
+    """The box of each of the store's designs, or None if they are not of its values of kappa."""
+    by_ranges: dict[str, dict[float | None, Box]] = {}
+    boxes = []
+    for design, within in zip(designs, read_ranges(store), strict=True):
+        if (key := repr(within)) not in by_ranges:
+            by_ranges[key] = {box.low["kappa"]: box for box in boxes_of(store, plan, within)}
+        if (box := by_ranges[key].get(design.parameters["kappa"])) is None:
+            return None
+        boxes.append(box)
+    kappas = [box.low["kappa"] for box in boxes]
+    return boxes if kappas == sorted(set(kappas)) else None
+
+
+def differences(
+    plan: Plan, stored: dict[str, Any], format_version: int = layout.FORMAT_VERSION
+) -> list[str]:
+    """What sets the plan apart from a resolved config."""
+    wanted = plan.resolved()
+    if format_version < 3:
+        wanted, stored = as_now_written(wanted), as_now_written(stored)
+    # A tuning matters only by the formulas that it put among the axes.
+    ignored = {"axes", "tuning"} | ({"tile"} if plan.tile_is_free else set())
+    keys = [key for key in wanted | stored if key not in ignored]
+    found = [key for key in keys if wanted.get(key) != stored.get(key)]
+    found += [name for name, axis in wanted["axes"].items() if axis != stored["axes"].get(name)]
+    found += [name for name in stored["axes"] if name not in wanted["axes"] and not found]
+    if not found and _start_order(wanted) != _start_order(stored):
+        found.append("the order of the entries of start")
+    if not found and list(wanted["tile"]) != list(stored["tile"]):
+        found.append("the order of its dimensions")
+    return found
+
+
+def _start_order(config: dict[str, Any]) -> set[tuple[str, str]]:
+    own = config["algorithm"] if isinstance(config["algorithm"], dict) else {}
+    return set(read_in_start((own | config).get("start", {}), earlier=True))
 
 
 def as_now_written(config: Mapping[str, Any]) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from math import prod
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 
 from sweep.analyses.descriptions import CERTIFIED, LINEAR_RATE, Description, Part
 from sweep.errors import InputError
+from sweep.plan.axes import CASE
 from sweep.plan.paths import Location, address_of
 from sweep.plan.tiles import Tiling, shape_of
 from sweep.proofs.family import Floats
@@ -47,6 +49,8 @@ class Store(CellSource):
             )
         if not header.laid_out:
             raise InputError(f"{path} is not set up yet. Wait for `sweep run`, or run it again.")
+        if header.is_moving:
+            self.folder = readable_folder(path / layout.WIDER)
         self.path, self.title, self.name = path, str(path), path.name
         self.attributes, self.root_is_whole = header.attributes, header.root_is_whole
         with self._damage_is_reported(layout.METADATA, START_AGAIN):
@@ -59,6 +63,12 @@ class Store(CellSource):
             tiled = {name: self.arrays[name] for name in self.tiled}
             refuse_reshaped(path, self.config, tiled, self.dims_of)
             self.digest: str = status.attrs["plan_digest"]
+        self._forget()
+        if f"{layout.REFINED}/status" in self.arrays:
+            with self._damage_is_reported(layout.REFINED, START_AGAIN):
+                self.annexes = (RefinedCells(self),)
+
+    def _forget(self) -> None:
         self._listing: TileListing | None = None
         self._questions = 0  # about single tiles, since the last listing
         self._axes: dict[tuple[str, int], NDArray[Any]] = {}
@@ -103,6 +113,28 @@ class Store(CellSource):
     def address(self) -> Path | str:
         """The store's place, as results give it to users."""
         return address_of(self.path)
+
+    @property
+    def refined(self) -> "RefinedCells | None":
+        return next((each for each in self.annexes[:1] if isinstance(each, RefinedCells)), None)
+
+    def holder_of(self, tile: int) -> tuple["Store", int]:
+        """With its own number for it. The tiles of refined cells are numbered after the grid's."""
+        if self.refined and tile >= len(self.tiling):
+            return self.refined, tile - len(self.tiling)
+        return self, tile
+
+    def alone(self) -> "Store":
+        """Without its refined cells."""
+        alone = copy(self)
+        alone.annexes = ()
+        return alone
+
+    @property
+    def additions(self) -> list[str]:
+        """The arrays that a user has put beside ours."""
+        ours = {*self.coordinates, *self.tiled}
+        return [path for path in self.arrays if "/" not in path and path not in ours]
 
     @cached_property
     def tiled(self) -> tuple[str, ...]:
@@ -215,8 +247,7 @@ class Store(CellSource):
         """When xarray adds a variable it may write ours again, less their chunks of all NaN."""
         if name != self.description.minimised or damage.state != "missing":
             return False
-        added = {path for path in self.arrays if "/" not in path} - {*self.axes, *self.tiled}
-        if not added or self._loss("status", tile):
+        if not self.additions or self._loss("status", tile):
             return False
         return not (self.read_chunk("status", tile) == CERTIFIED).any()
 
@@ -231,6 +262,39 @@ class Store(CellSource):
             raise
         except (RuntimeError, ValueError, KeyError, TypeError, MemoryError) as error:
             raise Damage(self.path, part, "damaged", remedy) from error
+
+
+class RefinedCells(Store):
+    """A store's group `refined`: a list of finished cells, which reads as a store of cases does."""
+
+    is_refinement = True
+
+    def __init__(self, store: Store) -> None:
+        prefix = f"{layout.REFINED}/"
+        self.arrays, self.metadata = (
+            {path.removeprefix(prefix): each[path] for path in each if path.startswith(prefix)}
+            for each in (store.arrays, store.metadata)
+        )
+        self.folder, self.path, self.digest = store.folder, store.path, store.digest
+        self.title, self.name = store.title, store.name
+        self.attributes, self.description = store.attributes, store.description
+        self.dims, self.tiling = (CASE,), self.chunks_of("status")
+        self._forget()
+
+    @cached_property
+    def tiled(self) -> tuple[str, ...]:
+        return (*self.axes, *self.results)
+
+    def chunk_name(self, name: str, chunk: int) -> str:
+        return f"{layout.REFINED}/{super().chunk_name(name, chunk)}"
+
+    def is_pending(self, tile: int) -> bool:
+        return False
+
+    def read_axis(self, axis: str, selection: tuple[Any, ...] = ()) -> Floats:
+        if axis == CASE:
+            return np.asarray(np.arange(self.tiling.cells)[selection])
+        return super().read_axis(axis, selection)
 
 
 class StoredTile:

@@ -3,23 +3,23 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from dataclasses import replace
 
 from sweep import names
 from sweep.errors import InputError
-from sweep.language.syntax.steps import read_in_start
 from sweep.names import describe_bytes
 from sweep.plan.paths import Location, Url
 from sweep.plan.planner import Plan
 from sweep.plan.tiles import Tiling
 from sweep.store.backends.archives import refuse_archive
 from sweep.store.backends.folders import Folder, folder_at
+from sweep.store.extension import Extension, NotWider
 from sweep.store.format import layout
 from sweep.store.format.headers import read_header
 from sweep.store.locking.locks import locked, unwritable_is_refused
-from sweep.store.plans import as_now_written, refuse_misread
+from sweep.store.plans import differences, refuse_misread
 from sweep.store.reading import Store
-from sweep.store.writing import attributes_from, lay_out, restore_root
+from sweep.store.writing import attributes_from, lay_out, restore_root, settle
 
 
 def require_space(
@@ -60,13 +60,16 @@ def reserve(
     overwrite: bool,
     before_replacing: Callable[[], object] = lambda: None,
     check_new_tiles: Callable[[Tiling], object] = lambda _: None,
+    extend: bool = False,
 ) -> Iterator[Store]:
-    """The plan's store, new or to be resumed, which no other run can take meanwhile."""
-    if not admit(plan, overwrite):  # before the lock as well, so that a refusal writes nothing
+    """The plan's store, which no other run can take meanwhile: new, to resume, or to extend."""
+    # Before the lock as well, so that a refusal writes nothing.
+    if not admit(plan, overwrite, extend):
         check_new_tiles(plan.tiling)
     with locked(plan.store):
-        if admit(plan, overwrite):
+        if admit(plan, overwrite, extend):
             folder_at(plan.store).remove_partial_files()
+            settle(plan.store)
             if (header := read_header(plan.store)) and not header.root_is_whole:
                 restore_root(plan.store, header.attributes or attributes_from(plan))
             _note_other_versions(plan.store)
@@ -77,13 +80,33 @@ def reserve(
         yield Store(plan.store)
 
 
-def admit(plan: Plan, overwrite: bool) -> bool:
-    """Refuse a store that this plan may not write. Gives whether there is one to resume."""
+@contextmanager
+def held(path: Location) -> Iterator[Store]:
+    """A store that exists, to add to. No run can take it meanwhile."""
+    refuse_archive(path)
+    Store(path)  # which refuses what is none, before a lock is put beside it
+    with locked(path):
+        settle(path)
+        if not (store := Store(path)).root_is_whole:
+            restore_root(path, store.attributes)
+        yield Store(path)
+
+
+def extension_of(plan: Plan, store: Store) -> Extension | None:
+    """For a store that `admit` has let the plan extend. None if it has every cell already."""
+    is_wider = differences(plan, store.config, store.format_version)
+    return Extension(plan, store) if is_wider else None
+
+
+def admit(plan: Plan, overwrite: bool, extend: bool = False) -> bool:
+    """Refuse a store that this plan may not write. Gives whether there is one to go on with."""
+    if overwrite and extend:
+        raise InputError("overwrite replaces a store, and extend keeps it. Give only one.")
     with unwritable_is_refused(plan.store):
-        return _admit(plan, overwrite)
+        return _admit(plan, overwrite, extend)
 
 
-def _admit(plan: Plan, overwrite: bool) -> bool:
+def _admit(plan: Plan, overwrite: bool, extend: bool) -> bool:
     path = plan.store
     if isinstance(path, Url) and "://" not in path.parent:  # the lock and the figure go beside it
         raise InputError(f"{path} is a whole bucket. Name a folder in it, as in {path}/my.zarr.")
@@ -103,36 +126,28 @@ def _admit(plan: Plan, overwrite: bool) -> bool:
         store = Store(path)
         refuse_misread(store)
         if found := differences(plan, store.config, store.format_version):
-            raise InputError(
-                f"{path} holds another sweep, which differs in {names.join(found)}. "
-                "Choose another --store, or replace it with --overwrite."
-            )
+            _admit_extension(plan, store, found, extend)
+            return True
     require_space(plan, folder, (lambda: 1 - float(store.finished().mean())) if resume else None)
     return resume
 
 
-def differences(
-    plan: Plan, stored: dict[str, Any], format_version: int = layout.FORMAT_VERSION
-) -> list[str]:
-    """What sets the plan apart from a resolved config."""
-    wanted = plan.resolved()
-    if format_version < 3:
-        wanted, stored = as_now_written(wanted), as_now_written(stored)
-    # A tuning matters only by the formulas that it put among the axes.
-    ignored = {"axes", "tuning"} | ({"tile"} if plan.tile_is_free else set())
-    keys = [key for key in wanted | stored if key not in ignored]
-    found = [key for key in keys if wanted.get(key) != stored.get(key)]
-    found += [name for name, axis in wanted["axes"].items() if axis != stored["axes"].get(name)]
-    if not found and _start_order(wanted) != _start_order(stored):
-        found.append("the order of the entries of start")
-    if not found and list(wanted["tile"]) != list(stored["tile"]):
-        found.append("the order of its dimensions")
-    return found
-
-
-def _start_order(config: dict[str, Any]) -> set[tuple[str, str]]:
-    own = config["algorithm"] if isinstance(config["algorithm"], dict) else {}
-    return set(read_in_start((own | config).get("start", {}), earlier=True))
+def _admit_extension(plan: Plan, store: Store, found: list[str], extend: bool) -> None:
+    other = f"{store.path} holds another sweep, which differs in {names.join(found)}."
+    otherwise = "another --store, or replace it with --overwrite."
+    try:
+        extension = Extension(plan, store)
+    except NotWider as why:
+        is_close = extend or set(found) <= {*plan.grid.axes, "cases", "sample"}
+        because = f" --extend only adds values, and {why}." if is_close else ""
+        raise InputError(f"{other}{because} Choose {otherwise}") from None
+    if not extend:
+        raise InputError(
+            f"{other} This config adds {extension.new_cells:,} cells to it: add --extend to "
+            f"compute only those. Or choose {otherwise}"
+        )
+    extension.refuse_losses()
+    require_space(replace(extension.plan, store=store.path), store.folder, extension.share_to_write)
 
 
 def _note_other_versions(path: Location) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import zarr
@@ -14,7 +14,8 @@ from zarr.storage import MemoryStore
 from sweep.analyses.quantity import Measurements
 from sweep.errors import InputError, SweepError
 from sweep.plan.paths import Location
-from sweep.plan.tiles import Tiling, shape_of
+from sweep.plan.tiles import Region, Tiling, shape_of
+from sweep.proofs.family import Floats
 from sweep.store.backends.folders import Folder, folder_at
 from sweep.store.format import chunks, layout
 from sweep.store.format.headers import metadata_on_disk, read_json
@@ -28,13 +29,19 @@ _GROUP = {"zarr_format": 3, "node_type": "group"}
 _RECHECK_SECONDS = 5.0  # between looks at whose store it is, while one tile is being written
 
 
-def lay_out(plan: Plan) -> None:
+def lay_out(
+    plan: Plan, values: Callable[[str, Region], Floats] | None = None, like: Store | None = None
+) -> None:
     """Make `plan.store` an empty store of this plan. The caller has the right to clear it.
+
+    `values` takes the place of the grid's. Chunks are coded as in `like`, whose versions it keeps.
 
     A kill at any moment leaves a folder that the next run recognises. The root's metadata comes
     first and marks it as ours, and its list of arrays comes last and marks it as laid out.
     """
     folder, attributes = folder_at(plan.store), layout.attributes(plan)
+    if like:
+        attributes["versions"] = like.attributes["versions"]
     folder.remove(layout.IDENTITY)
     _write_json(folder, layout.METADATA, _GROUP | {"attributes": attributes})
     folder.remove(f"status/{layout.METADATA}")
@@ -42,16 +49,19 @@ def lay_out(plan: Plan) -> None:
         if entry != layout.METADATA:
             folder.remove_tree(entry)
 
-    draft = _Draft()
+    draft = Draft()
     for variable in layout.results(plan):
-        draft.create(variable)
+        is_ours = like and chunks.is_plain(like.arrays[variable.path], like.metadata[variable.path])
+        draft.create(variable, like.arrays[variable.path].compressors if like and is_ours else None)
     for variable in layout.coordinates(plan):
         array, tiling = draft.create(variable), Tiling(variable.shape, variable.chunks)
         metadata = draft.metadata_of(variable.path)
         for chunk, region in enumerate(tiling):
-            data = chunks.encode(array, metadata, plan.grid.values(variable.path, region))
+            data = chunks.encode(
+                array, metadata, (values or plan.grid.values)(variable.path, region)
+            )
             folder.write(layout.chunk_name(variable.path, tiling, chunk), data)
-    write_root(folder, attributes, draft.save(folder), with_identity=True)
+    write_root(folder, attributes, draft.save(folder), with_identity=layout.format_of(plan) > 1)
 
 
 def write_root(
@@ -66,7 +76,12 @@ def write_root(
         kept = {key: attributes[key] for key in layout.IDENTIFYING if key in attributes}
         _write_json(folder, layout.IDENTITY, kept)
     buffer = default_buffer_prototype().buffer.from_bytes
-    every = {**documents, "": _GROUP | {"attributes": attributes}}
+    # Zarr would take a group's own empty list, as the root has it, to say that it has no arrays.
+    unlisted = {
+        path: {key: value for key, value in each.items() if key != "consolidated_metadata"}
+        for path, each in documents.items()
+    }
+    every = {**unlisted, "": _GROUP | {"attributes": attributes}}
     files = {
         f"{path}/{layout.METADATA}".lstrip("/"): buffer(json.dumps(document).encode())
         for path, document in every.items()
@@ -82,16 +97,21 @@ def replace_group(
     store: Store, name: str, variables: Sequence[tuple[layout.Variable, Any]]
 ) -> None:
     """Readers go by the root's list of arrays, which names a group only while it is whole."""
-    root = json.loads(store.folder.read(layout.METADATA))
-    listed = root["consolidated_metadata"]["metadata"]
-    others = {path: each for path, each in listed.items() if path.split("/")[0] != name}
-    write_root(store.folder, root["attributes"], others)
+    list_group(store.folder, name, {})
     store.folder.remove_tree(name)
     if variables:
-        draft = _Draft()
+        draft = Draft()
         for variable, values in variables:
             draft.create(variable)[...] = values
-        write_root(store.folder, root["attributes"], others | draft.save(store.folder))
+        list_group(store.folder, name, draft.save(store.folder))
+
+
+def list_group(folder: Folder, name: str, documents: Mapping[str, Any]) -> None:
+    """In the root, put this metadata in the place of all that it has for the group."""
+    root = json.loads(folder.read(layout.METADATA))
+    listed = root["consolidated_metadata"]["metadata"]
+    others = {path: each for path, each in listed.items() if path.split("/")[0] != name}
+    write_root(folder, root["attributes"], others | dict(documents))
 
 
 def write_tile(store: Store, tile: int, measured: Measurements) -> None:
@@ -133,14 +153,15 @@ def restore_coordinate(store: Store, plan: Plan, name: str, chunk: int) -> None:
     _write_chunk(store, name, chunk, plan.grid.values(name, store.chunks_of(name).region(chunk)))
 
 
-class _Draft:
+class Draft:
     """Arrays that zarr makes in memory. It would not sync their metadata to a disk, and we do."""
 
     def __init__(self) -> None:
         self._files: dict[str, Any] = {}
         self._root = zarr.create_group(MemoryStore(self._files), zarr_format=3)
 
-    def create(self, variable: layout.Variable) -> Any:
+    def create(self, variable: layout.Variable, compressors: Any = None) -> Any:
+        coding = chunks.coding(variable.dtype, variable.chunks)
         return self._root.create_array(
             variable.path,
             shape=variable.shape,
@@ -150,7 +171,7 @@ class _Draft:
             dimension_names=variable.dims,
             attributes=dict(variable.attributes),
             config={"write_empty_chunks": True},
-            **chunks.coding(variable.dtype, variable.chunks),
+            **coding | ({"compressors": compressors} if compressors else {}),
         )
 
     def metadata_of(self, path: str) -> dict[str, Any]:
@@ -191,11 +212,7 @@ def attributes_from(plan: Plan) -> dict[str, Any]:
             f"{plan.store} has lost its attributes, and was made from another config than this. "
             "Give that one, or choose another --store, or replace it with `run --overwrite`."
         )
-    attributes["format_version"] = stated.get("format_version", 1)
-    if attributes["format_version"] == 1:
-        del attributes["quantity"]
-    if attributes["format_version"] < 3:
-        del attributes["claim"]
+    attributes = layout.in_format(attributes, stated.get("format_version", 1))
     return attributes | {"versions": dict.fromkeys(attributes["versions"], "unknown")}
 
 
@@ -209,3 +226,33 @@ def restore_root(path: Location, attributes: Mapping[str, Any]) -> None:
     write_root(folder, {**attributes, **added}, metadata_on_disk(folder), with_identity=True)
     if Store(path).finished().all():
         mark_complete(path, True)
+
+
+def mark_moving(path: Location, attributes: Mapping[str, Any]) -> None:
+    """From now on the store is the wider one. Other tools see no arrays, and so no mixed ones."""
+    marks = {"format_version": layout.FORMAT_VERSION, layout.MOVING: 1}
+    write_root(folder_at(path), {**attributes, **marks}, {})
+
+
+def settle(path: Location) -> None:
+    """Finish moving a wider store into place, or clear what a kill has left of one.
+
+    One that is still being computed stays. The caller holds the lock.
+    """
+    folder, wider = folder_at(path), folder_at(path / layout.WIDER)
+    if not (entries := wider.entries()):
+        return
+    ours, theirs = (
+        read_json(each, layout.METADATA).get("attributes", {}) for each in (folder, wider)
+    )
+    if ours.get(layout.MOVING):
+        for entry in sorted(set(entries) - {layout.METADATA}):
+            parts = (part for part, _ in wider.sizes_below(entry))
+            folder.remove_tree(entry)
+            folder.copy_all((f"{layout.WIDER}/{part}", part) for part in parts)
+        folder.write(layout.METADATA, wider.read(layout.METADATA))
+    elif theirs and theirs.get("config") != ours.get("config"):
+        return
+    for part in (layout.IDENTITY, f"status/{layout.METADATA}", layout.METADATA):
+        wider.remove(part)
+    folder.remove_tree(layout.WIDER)

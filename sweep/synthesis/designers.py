@@ -40,7 +40,7 @@ _Cell = TypeVar("_Cell")
 
 _LARGEST_END = 1e12
 _UNPROVED = "its proof does not prove its bound"
-_HOPELESS = 1e3  # above the logarithm of any double
+HOPELESS = 1e3  # above the logarithm of any double
 
 
 class Designer(ABC):
@@ -116,7 +116,7 @@ class SearchDesigner(Designer, Generic[_Cell]):
         def work(_: Deadline, send: Send[Design]) -> Design:
             score, point, stopped = least(_Logarithms(self.searched, send), effort, deadline)
             # The point is solved anew, just as `bound` would solve it.
-            found = self.searched.design_at(point, None) if score < _HOPELESS else blank
+            found = self.searched.design_at(point, None) if score < HOPELESS else blank
             return replace(found, ended_by="time_limit" if stopped else None)
 
         blank = self.searched.blank_design()
@@ -126,9 +126,15 @@ class SearchDesigner(Designer, Generic[_Cell]):
         )
 
 
+def scores_of(values: Floats) -> Floats:
+    """Their differences are relative gains. NaN is HOPELESS."""
+    logarithms = np.log(np.maximum(values, np.finfo(float).tiny))
+    return np.asarray(np.nan_to_num(logarithms, nan=HOPELESS))
+
+
 @dataclass
 class _Logarithms(Generic[_Cell]):
-    """Scores whose differences are relative gains. Each record is sent, as cells may be slow."""
+    """Each record is sent, as cells may be slow."""
 
     searched: Searchable[_Cell]
     send: Send[Design]
@@ -146,8 +152,7 @@ class _Logarithms(Generic[_Cell]):
             if (found < self.record).any():
                 self.record, best = np.nanmin(found), int(np.nanargmin(found))
                 self.send(partial(self._so_far, points[:, cells[best]], (measured, best)))
-        logarithms = np.log(np.maximum(values, np.finfo(float).tiny))
-        return np.asarray(np.nan_to_num(logarithms, nan=_HOPELESS))
+        return scores_of(values)
 
     def _so_far(self, point: Floats, known: tuple[_Cell, int]) -> Design:
         return replace(self.searched.design_at(point, known), ended_by="time_limit")

@@ -74,7 +74,7 @@ def test_every_shape_can_be_drawn_in_iterations_and_against_kappa(shaped):
 def test_a_stores_name_stays_text(store, small_run):
     name = r"_$\frac{$ <b>&.zarr"
     sweep.plot([store.rename(store.with_name(name)), small_run.store], "a.svg")
-    assert any(text.startswith(name) for text in ElementTree.parse("a.svg").getroot().itertext())
+    assert any(f"({name})" in text for text in ElementTree.parse("a.svg").getroot().itertext())
 
 
 @pytest.mark.parametrize(

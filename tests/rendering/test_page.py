@@ -124,6 +124,31 @@ def test_a_large_store_is_reduced_to_stored_cells_and_says_so(visit, client):
     np.testing.assert_array_equal(shown(page), xr.open_zarr(store).rho[::-2, ::-1])
 
 
+def traces(page):
+    return {each.get("name"): each for each in page.execute_script(f"return {MAP}.data")}
+
+
+def test_cases_and_refined_cells_are_dots_of_their_own_kappa(visit, client):
+    cases = {"kappa": [2, 10, 10], "h": [1, 0.5, 1.2], "beta": [0.1, 0.2, 0.3]}
+    store = sweep.run(
+        config(cases=cases, axes={}) | {"cases": {k: 3 * v for k, v in cases.items()}},
+        client=client,
+    ).store
+    page = visit(store)
+    assert traces(page)["cases"]["x"] == [1] * 3
+    page.find_element("css selector", "input[name=kappa]").send_keys(Keys.RIGHT)
+    assert traces(page)["cases"]["x"] == [0.5] * 3 + [1.2] * 3
+    assert hover(page, 0.5, 0.2) == f"ρ = {sweep.open(store).rho.values[1]}"
+
+    axes = {"kappa": [2, 10], "h": [0.5, 1, 1.5], "beta": [0, 0.5]}
+    sweep.run(config(axes=axes), store="grid.zarr", client=client)
+    sweep.refine("grid.zarr", kappa=10, levels=1, client=client)
+    page = visit("grid.zarr")
+    assert "refined cells" not in traces(page)
+    page.find_element("css selector", "input[name=kappa]").send_keys(Keys.RIGHT)
+    assert 0.25 in traces(page)["refined cells"]["y"]
+
+
 def test_text_from_a_store_stays_text(visit, unfinished):
     text = "</script></pre><img src=x onerror=document.title=1>{{7*7}}"
     root = json.loads((unfinished / "zarr.json").read_text())

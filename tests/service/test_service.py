@@ -251,3 +251,16 @@ def test_a_newer_state_folder_is_left_alone():
     with pytest.raises(sweep.InputError, match="Upgrade"):
         sweep.serve("state")
     assert contents("state") == before
+
+
+def test_the_service_takes_cases_from_a_file_and_extends_them(file):
+    table = config(algorithm="gradient", cases="cells.csv", axes={})
+    Path("cells.csv").write_text("kappa;h\n10;1,5\n")
+    assert ended(sweep.submit(table, scheduler=file, store="s.zarr"), file).state == "done"
+    Path("cells.csv").write_text("kappa;h\n4;1\n10;1,5\n")
+    with pytest.raises(sweep.InputError, match="--extend"):
+        sweep.submit(table, scheduler=file, store="s.zarr")
+    job = sweep.submit(table, scheduler=file, store="s.zarr", extend=True)
+    assert ended(job, file).state == "done"
+    assert sweep.open("s.zarr").rho.values == pytest.approx([0.75, 0.85], abs=2e-6)
+    assert sweep.refine("s.zarr", scheduler=file).best.rho[0] == pytest.approx(0.625, abs=2e-6)

@@ -1,23 +1,21 @@
 """Two stores of one box: how much the weaker analysis gives away at each cell."""
 
 from collections.abc import Sequence
-from functools import partial
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, LogNorm
-from matplotlib.figure import Figure
+from matplotlib.colors import LogNorm
 from matplotlib.patches import Patch
 
 from sweep.errors import InputError
 from sweep.proofs.family import Floats
-from sweep.rendering.figures.levels import edges_of, panel_grid
+from sweep.rendering.figures.canvases import Canvas
+from sweep.rendering.figures.levels import painter, shades_of
 from sweep.rendering.figures.planes import Plane
 from sweep.rendering.figures.style import GREY, label, plain
 from sweep.rendering.views import Shading, View
+from sweep.store.queries.opening import STATEMENT
 
-_SAME_PROBLEM = ("algorithm", "functions", "axes", "measure", "initial", "aggregate", "start")
 _LEAST = 1e-5  # a difference below this, or below ten tolerances, may be the brackets' own width
 
 
@@ -29,7 +27,7 @@ def by_strength(views: Sequence[View]) -> tuple[View, View]:
     nouns = {view.source.description.noun for view in views}
     if len(nouns) > 1:
         raise InputError("the stores measure different things. Plot them one at a time.")
-    for key in (*_SAME_PROBLEM, "schedule"):
+    for key in (*STATEMENT, "axes", "cases", "sample"):
         if first.get(key) != second.get(key):
             raise InputError(
                 f"the stores differ in their {key}, so their cells do not match. Sweep one config "
@@ -53,13 +51,13 @@ def name_of(view: View, other: View) -> str:
     return ", ".join([ours["analysis"], *apart])
 
 
-def draw_differences(figure: Figure, planes: list[Plane], stronger: View, weaker: View) -> None:
+def draw_differences(canvas: Canvas, planes: list[Plane], stronger: View, weaker: View) -> None:
     strong, weak = name_of(stronger, weaker), name_of(weaker, stronger)
     least = max(_LEAST, *(10 * view.source.config["tolerance"] for view in (stronger, weaker)))
     caption = plain(f"{stronger.source.description.symbol} by {weak}, less that by {strong}")
     others = [plane.cells_of(weaker)[1] for plane in planes]
     if len(planes[0].dims) == 1:
-        _draw_curves(figure.subplots(), planes, others, caption)
+        _draw_curves(canvas.panel(), planes, others, caption)
         return
     shadings = [
         *planes[0].shadings,
@@ -69,18 +67,16 @@ def draw_differences(figure: Figure, planes: list[Plane], stronger: View, weaker
     ]
     largest = max(np.nan_to_num(o - p.values).max() for p, o in zip(planes, others, strict=True))
     norm, shown = LogNorm(least, max(largest, 10 * least)), set()
-    rows, columns = panel_grid(figure, len(planes))
-    for i, (plane, other) in enumerate(zip(planes, others, strict=True)):
-        axes, excess = figure.add_subplot(rows, columns, i + 1), other - plane.values
+    for axes, plane, other in zip(canvas.panels(len(planes)), planes, others, strict=True):
+        paint, excess = painter(axes, plane), other - plane.values
         only_ours = np.isfinite(plane.values) & np.isnan(other)
         theirs = (excess < -least) | (np.isnan(plane.values) & np.isfinite(other))
         cases = [abs(excess) <= least, only_ours, theirs]
         shading = np.select(cases, list(range(len(plane.shadings), len(shadings))), plane.shading)
         shown |= set(np.unique(shading).tolist())
-        mesh = _paint(
-            axes, plane, shading, shadings, np.where(excess > least, excess, np.nan), norm
-        )
-        figure.colorbar(mesh, label=caption)
+        paint(shading, **shades_of(shadings))
+        mesh = paint(np.where(excess > least, excess, np.nan), cmap="inferno_r", norm=norm)
+        axes.figure.colorbar(mesh, ax=axes, label=caption)
         verdict = f"up to {max(np.nan_to_num(excess).max(), 0):.3g}"
         axes.set_title(f"{plane.label}: {verdict}" if plane.label else verdict)
     legend = {
@@ -88,26 +84,13 @@ def draw_differences(figure: Figure, planes: list[Plane], stronger: View, weaker
         for i, (name, colour) in enumerate(shadings)
         if colour and i in shown
     }
-    figure.legend(
-        legend.values(), legend, loc="outside lower center", ncols=1 + columns, frameon=False
-    )
-
-
-def _paint(
-    axes: Axes, plane: Plane, shading: Any, shadings: list[Shading], excess: Floats, norm: LogNorm
-) -> Any:
-    edges = list(map(edges_of, plane.axes, plane.log))
-    shades = ListedColormap(["none", *(each.colour or "none" for each in shadings)])
-    paint = partial(axes.pcolormesh, *edges, rasterized=True)
-    paint(shading.T, cmap=shades, vmin=-1.5, vmax=len(shadings) - 0.5)
-    xscale, yscale = ("log" if log else "linear" for log in plane.log)
-    axes.set(xscale=xscale, yscale=yscale, xlabel=label(plane.dims[0]), ylabel=label(plane.dims[1]))
-    return paint(np.ma.masked_invalid(excess.T), cmap="inferno_r", norm=norm)
+    canvas.legend(legend, 1)
 
 
 def _draw_curves(axes: Axes, planes: list[Plane], others: list[Floats], caption: str) -> None:
     for plane, other in zip(planes, others, strict=True):
-        axes.plot(plane.axes[0], other - plane.values, marker=".", label=plane.label or None)
+        x, line = (plane.axes[0], "-") if plane.is_grid else (plane.dots[plane.dims[0]], "")
+        axes.plot(x, other - plane.values, marker=".", ls=line, label=plane.label or None)
     axes.set(xlabel=label(planes[0].dims[0]), ylabel=caption)
     axes.set_xscale("log" if planes[0].log[0] else "linear")
     axes.grid(alpha=0.3)

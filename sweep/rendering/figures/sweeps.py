@@ -11,6 +11,8 @@ from sweep import names
 from sweep.errors import InputError
 from sweep.plan.paths import address_of
 from sweep.rendering.figures import saving
+from sweep.rendering.figures.canvases import Canvas
+from sweep.rendering.figures.conjectures import Conjecture
 from sweep.rendering.figures.curves import (
     asks_for_front,
     draw_along_parameter,
@@ -21,8 +23,8 @@ from sweep.rendering.figures.curves import (
 from sweep.rendering.figures.differences import by_strength, draw_differences, name_of
 from sweep.rendering.figures.levels import draw_panels
 from sweep.rendering.figures.planes import Plane
-from sweep.rendering.figures.saving import ShownFigure
-from sweep.rendering.figures.style import Shown, label, plain
+from sweep.rendering.figures.style import Shown, label
+from sweep.rendering.figures.tunings import draw_best_parameters
 from sweep.rendering.tables import spread
 from sweep.rendering.views import MOST_SLICES, View
 from sweep.store.queries.selection import Selection
@@ -40,61 +42,96 @@ def draw_beside(store: Store, summary: Summary) -> Path | str:
     return address_of(path)
 
 
-def draw(views: Sequence[View], axes: Sequence[str] | None, accuracy: float | None) -> Figure:
-    """Level curves, curves over one parameter, the best cells against kappa, or fronts."""
-    view, fronts = views[0], fronts_of(views) if asks_for_front(views, axes) else []
-    if axes is not None and asks_for_front(views, axes) and not fronts:
+def draw(
+    views: Sequence[View],
+    axes: Sequence[str] | None,
+    accuracy: float | None,
+    canvas: Canvas | None = None,
+    *,
+    is_projected: bool = False,
+    conjectures: Sequence[Conjecture] = (),
+) -> Figure:
+    """Level curves, curves over one parameter, the best cells against kappa, or fronts.
+
+    With `is_projected`, a parameter that is not drawn takes its best value at each place.
+    """
+    is_front = asks_for_front(views, axes) and not conjectures
+    view, fronts, canvas = views[0], fronts_of(views) if is_front else [], canvas or Canvas()
+    if axes is not None and is_front and not fronts:
         raise InputError("no selected cell has both a rate and a bound. Draw along a parameter.")
     measure = Shown.of(views, None if fronts else accuracy)
     dims, against = ([], None) if fronts else _dims(views, axes)
-    figure = ShownFigure(figsize=(7.5, 5.4), layout="constrained")
+    if conjectures and ((axes and dims) or not against):
+        raise InputError("a curve is drawn against kappa or N. Draw along one of those.")
     title = view.title if len(views) == 1 else f"Certified {view.source.description.noun}s"
     if fronts:
-        draw_fronts(figure.subplots(), view, fronts, accuracy)
-    elif not dims:
-        draw_best(figure.subplots(), views, against, measure)
+        draw_fronts(canvas.panel(), view, fronts, accuracy)
+    elif conjectures or not dims:
+        draw_best(canvas.panel(), views, against, measure, conjectures)
     else:
         shown, problems = _problems_apart(view, dims), view.summary.problems
         if len(shown) > MOST_SLICES:
             apart = names.join(label(name) for name, at in problems.items() if np.ptp(at[shown]))
             title += f"\n{MOST_SLICES} of {len(shown):,} values of {apart}"
-        planes = [Plane(view, dims, shown[i]) for i in spread(len(shown), MOST_SLICES)]
-        few = [
-            d
-            for d in view.varying
-            if d not in dims and len(view.selection.indices[d]) <= MOST_SLICES
-        ]
+        few = [d for d in view.varying if d not in dims and len(view.values(d)) <= MOST_SLICES]
+        few = [d for d in few if d in view.source.dims and not is_projected]
         if len(view.summary) == 1 and few:
-            planes = [Plane(part, dims, 0) for part in view.slices(few[0])]
-        if len(dims) == 2:
-            draw_panels(figure, planes, measure)
+            planes = [Plane(part, dims, 0) for part in view.slices(few[0]).values()]
         else:
-            draw_along_parameter(figure.subplots(), planes, measure)
+            chosen = spread(len(shown), MOST_SLICES)
+            planes = [Plane(view, dims, shown[i], is_projected) for i in chosen]
+        if len(dims) == 2:
+            draw_panels(canvas, planes, measure)
+        else:
+            draw_along_parameter(canvas.panel(), planes, measure)
+    return _titled(canvas, views, title)
+
+
+def _titled(canvas: Canvas, views: Sequence[View], title: str) -> Figure:
     if pending := sum(view.summary.counts["pending"] for view in views):
         title += f"\n{pending:,} cells are pending"
-    figure.suptitle("\n".join(map(plain, title.split("\n"))))
-    return figure
+    canvas.title(title)
+    return canvas.figure
 
 
-def draw_difference(views: Sequence[View], axes: Sequence[str] | None) -> Figure:
+def draw_tunings(
+    views: Sequence[View],
+    axes: Sequence[str] | None,
+    canvas: Canvas,
+    conjectures: Sequence[Conjecture],
+) -> Figure:
+    """The best parameters against kappa or N."""
+    dims, against = _dims(views, axes)
+    if axes and dims:
+        raise InputError("the best parameters are drawn against kappa or N. Give one as the axis.")
+    draw_best_parameters(canvas, views, against, conjectures)
+    title = f"{views[0].title}: the best parameters" if len(views) == 1 else "The best parameters"
+    return _titled(canvas, views, title)
+
+
+def draw_difference(
+    views: Sequence[View], axes: Sequence[str] | None, canvas: Canvas, is_projected: bool
+) -> Figure:
     """How much the weaker of two analyses gives away, along one or two axes."""
-    stronger, weaker = by_strength(views)
+    stronger, weaker = by_strength([view.without_refined() for view in views])
     if not stronger.varying:
         raise InputError("the selection is a single cell. Compare its values with `sweep query`.")
     dims, against = _dims([stronger], axes)
     dims = dims or [dim for dim in stronger.varying if dim == against] or stronger.varying[:1]
     shown = _problems_apart(stronger, dims)
-    planes = [Plane(stronger, dims, shown[i]) for i in spread(len(shown), MOST_SLICES)]
-    figure = ShownFigure(figsize=(7.5, 5.4), layout="constrained")
-    draw_differences(figure, planes, stronger, weaker)
-    figure.suptitle(plain(f"{stronger.method}: what {name_of(weaker, stronger)} gives away"))
-    return figure
+    planes = [
+        Plane(stronger, dims, shown[i], is_projected) for i in spread(len(shown), MOST_SLICES)
+    ]
+    draw_differences(canvas, planes, stronger, weaker)
+    canvas.title(f"{stronger.method}: what {name_of(weaker, stronger)} gives away")
+    return canvas.figure
 
 
 def _problems_apart(view: View, dims: list[str]) -> list[int]:
     """One for each panel or curve: the best of those problems that differ only along `dims`."""
     source, summary = view.source, view.summary
-    held = [at for name, at in summary.problems.items() if not {*source.dims_of(name)} & {*dims}]
+    moving = {*dims, *(view.problem_columns if view.is_sparse else ())}
+    held = [at for k, at in summary.problems.items() if not {k, *source.dims_of(k)} & moving]
     order = np.argsort(summary.best, kind="stable")  # NaN comes last
     if not held:
         return [int(order[0])]
@@ -107,8 +144,12 @@ def _dims(views: Sequence[View], axes: Sequence[str] | None) -> tuple[list[str],
     view = views[0]
     shared = [k for k in view.summary.problems if all(k in v.summary.problems for v in views)]
     if axes is None:
-        dims = view.finest if len(views) == 1 else []
-        sizes = [len(view.selection.indices[dim]) for dim in dims]
+        dims = (
+            view.finest
+            if len(views) == 1 and not (view.is_sparse and len(view.summary) > 1)
+            else []
+        )
+        sizes = [len(view.values(dim)) for dim in dims]
         if len(view.summary) == 1 and min(sizes, default=0) <= MOST_SLICES:
             # A few values beside many make better curves than a map.
             dims = [dim for dim, size in zip(dims, sizes, strict=True) if 10 * size > max(sizes)]

@@ -1,4 +1,5 @@
-// Draws one plane of the cells that writing.py put in the page. They are in C order over `axes`.
+// Draws one plane of the cells that writing.py put in the page. Those of a grid are in C order over `axes`.
+// Cases and refined cells follow them, and are drawn as dots.
 "use strict";
 (() => {
   const byId = (id) => document.getElementById(id);
@@ -18,7 +19,7 @@
 
   function addControls() {
     const best = data.marks[0].points;
-    let stride = stored.length;
+    let stride = data.grid_cells;
     axes.forEach((axis, index) => {
       stride /= axis.values.length;
       axis.stride = stride;
@@ -42,7 +43,7 @@
 
   function chooseAxes() {
     if (up.value === across.value) up.value = "";
-    const held = varying.filter((axis) => axis !== axes[across.value] && axis !== axes[up.value]);
+    const held = varying.filter((axis) => axis.reach && axis !== axes[across.value] && axis !== axes[up.value]);
     byId("sliders").replaceChildren(...held.map((axis) => axis.control));
     draw();
   }
@@ -51,14 +52,16 @@
     const [x, y] = [axes[across.value], axes[up.value]];
     let origin = 0;
     for (const axis of axes) {
-      axis.held = axis === x || axis === y ? null : axis.values[axis.slider.value];
+      axis.held = axis === x || axis === y || !axis.reach ? null : axis.values[axis.slider.value];
       if (axis.held === null) continue;
       origin += axis.slider.value * axis.stride;
       axis.readout.textContent = `${axis.symbol} = ${short(axis.held)}`;
     }
     const row = (start) => x.values.map((_, i) => start + i * x.stride);
     const along = (axis) => ({ title: { text: plain(axis.symbol) }, type: axis.log ? "log" : "linear" });
-    const traces = y ? map(x, y, y.values.map((_, j) => row(origin + j * y.stride))) : curve(x, row(origin));
+    const rows = data.grid_cells ? (y ? y.values.map((_, j) => origin + j * y.stride) : [origin]).map(row) : [];
+    const dots = [...data.dots[x.name].keys()].filter((k) => isInSlice(data.dots, k));
+    const traces = y ? map(x, y, rows, dots) : [...rows.flatMap((cells) => curve(x, cells)), ...dotsAlong(x, dots)];
     const layout = {
       xaxis: { ...along(x), zeroline: false },
       yaxis: y ? { ...along(y), zeroline: false } : { title: { text: quantity() }, type: isLog() ? "log" : "linear" },
@@ -69,6 +72,19 @@
     };
     const buttons = [["zoom2d", "pan2d", "resetScale2d", "toImage"]];
     Plotly.react("map", traces, layout, { responsive: true, displaylogo: false, modeBarButtons: buttons });
+  }
+
+  const isInSlice = (points, k) =>
+    axes.every((axis) => axis.held === null || Math.abs(points[axis.name][k] - axis.held) <= axis.reach[axis.slider.value]);
+  const dotsAt = (axis, dots) => dots.map((k) => data.dots[axis.name][k]);
+  const cellOf = (dot) => data.grid_cells + dot;
+  const dotName = data.grid_cells ? "refined cells" : "cases";
+  const dotSize = (dots) => (data.grid_cells ? 4 : Math.max(4, Math.min(12, 400 / Math.sqrt(dots.length))));
+
+  function dotsAlong(x, dots) {
+    const cells = dots.map(cellOf);
+    const trace = { name: dotName, mode: "markers", x: dotsAt(x, dots), y: cells.map(shown), text: cells.map(described) };
+    return dots.length ? [{ ...trace, marker: { size: dotSize(dots) }, hovertemplate: hover(x, null, "%{text}") }] : [];
   }
 
   const quantity = () => (measure.value ? "iterations" : plain(data.symbol));
@@ -95,12 +111,13 @@
     return { zmin: best, zmax, colorbar: { tickvals: ticks.map(Math.log10), ticktext: ticks } };
   }
 
-  function map(x, y, cells) {
+  function map(x, y, cells, dots) {
     const table = (of) => cells.map((row) => row.map(of));
     const common = { type: "heatmap", x: x.values, y: y.values, hoverongaps: false };
     const log = isLog();
-    const z = table((cell) => (shown(cell) !== null && log ? Math.log10(shown(cell)) : shown(cell)));
-    const scale = colours(z, log);
+    const height = (cell) => (shown(cell) !== null && log ? Math.log10(shown(cell)) : shown(cell));
+    const z = table(height);
+    const scale = colours([...z, dots.map(cellOf).map(height)], log);
     const certified = {
       ...common,
       ...scale,
@@ -110,35 +127,38 @@
       text: table((cell) => (shown(cell) === null ? "" : described(cell))),
       hovertemplate: hover(x, y, "%{text}"),
     };
+    const scatter = (some, marker, more) =>
+      some.length ? [{ name: dotName, mode: "markers", x: dotsAt(x, some), y: dotsAt(y, some), marker: { size: dotSize(dots), ...marker }, showlegend: false, ...more }] : [];
+    // The best lie on top.
+    const good = dots.filter((dot) => shown(cellOf(dot)) !== null).sort((a, b) => stored[cellOf(b)] - stored[cellOf(a)]);
+    const tint = { colorscale: "Viridis", cmin: scale.zmin, cmax: scale.zmax, showscale: !cells.length, colorbar: certified.colorbar };
+    const goodDots = scatter(good, { color: good.map(cellOf).map(height), ...tint }, { text: good.map(cellOf).map(described), hovertemplate: certified.hovertemplate });
     const regions = data.shadings.flatMap(({ label, colour: shade }, index) => {
-      if (!shade || !cells.some((row) => row.some((cell) => shading[cell] === index))) return [];
+      const own = dots.filter((dot) => shading[cellOf(dot)] === index);
+      if (!shade || !(own.length || cells.some((row) => row.some((cell) => shading[cell] === index)))) return [];
       const name = plain(label);
       const region = table((cell) => (shading[cell] === index ? 1 : null));
       const key = { color: shade, symbol: "square", size: 14, line: { color: "#777", width: 1 } };
       return [
-        { ...common, z: region, colorscale: [[0, shade], [1, shade]], showscale: false, hovertemplate: hover(x, y, name) },
+        ...(cells.length ? [{ ...common, z: region, colorscale: [[0, shade], [1, shade]], showscale: false, hovertemplate: hover(x, y, name) }] : []),
+        ...scatter(own, { color: shade, line: { color: "#777", width: cells.length ? 0 : 0.5 } }, { hovertemplate: hover(x, y, name) }),
         { name, mode: "markers", x: [null], y: [null], marker: key, showlegend: true },
       ];
     });
-    return [certified, ...regions, ...data.marks.flatMap((mark, index) => markers(x, y, mark, index))];
+    return [...(cells.length ? [certified] : []), ...regions, ...goodDots, ...data.marks.flatMap((mark, index) => markers(x, y, mark, index))];
   }
 
-  // A mark belongs to one problem, such as one kappa. Along the other sliders it is shown wherever they stand.
+  // A mark is shown only where every slider stands at its value.
   function markers(x, y, { name, points }, index) {
-    const problem = axes.filter((axis) => data.problem_axes.includes(axis.name) && axis.held !== null);
     const inside = (axis, k) => axis.values[0] <= points[axis.name][k] && points[axis.name][k] <= axis.values.at(-1);
-    const here = [...points[x.name].keys()].filter(
-      (k) => problem.every((axis) => points[axis.name][k] === axis.held) && inside(x, k) && inside(y, k),
-    );
+    const here = [...points[x.name].keys()].filter((k) => isInSlice(points, k) && inside(x, k) && inside(y, k));
     if (!here.length) return [];
-    const off = axes.filter((axis) => axis.held !== null && here.some((k) => points[axis.name][k] !== axis.held));
     const ring = { symbol: "circle-open", size: 20, color: "#ff2fd0", line: { width: 2 } };
     const marker = index
       ? { symbol: ["circle", "diamond", "square"][(index - 1) % 3], size: 9, color: "white", line: { color: "black", width: 1 } }
       : { symbol: "star", size: 14, color: "#ff4b3e", line: { color: "white", width: 1 } };
-    const note = off.length ? ` (at its own ${off.map((axis) => axis.symbol).join(", ")})` : "";
     const [u, v] = [x, y].map((axis) => here.map((k) => points[axis.name][k]));
-    return [{ name: plain(name + note), mode: "markers", x: u, y: v, marker: name === "design" ? ring : marker, hoverinfo: "skip", showlegend: true }];
+    return [{ name: plain(name), mode: "markers", x: u, y: v, marker: name === "design" ? ring : marker, hoverinfo: "skip", showlegend: true }];
   }
 
   if (varying.length) {

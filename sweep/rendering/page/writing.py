@@ -2,6 +2,7 @@
 
 import json
 from base64 import b64encode
+from collections.abc import Mapping
 from dataclasses import replace
 from importlib.resources import files
 from math import isfinite, prod
@@ -9,15 +10,19 @@ from typing import Any
 
 import numpy as np
 from jinja2 import Environment, StrictUndefined
+from numpy.typing import NDArray
 from plotly.offline import get_plotlyjs
 
+from sweep.proofs.family import Floats
 from sweep.rendering.tables import number_text, spread, value_text
-from sweep.rendering.views import BOUND, VALUE, View, symbol
+from sweep.rendering.views import BOUND, SHADING, VALUE, View, symbol
 from sweep.store.queries.selection import Indices
 
 _MOST_CELLS = 600_000  # at 12 bytes each, beside 5 MB of plotly.js
 _MOST_POINTS = 2001  # along one axis
 _SLIDER_WEIGHT = 6  # a slider's axis is thinned to this many times fewer values than the map's
+_MOST_DOTS = 30_000
+_MOST_STOPS = 200  # of a slider along the kappa or N of cases
 _MOST_ROWS = 200
 _MOST_LISTED = 20_000  # characters of the config
 
@@ -25,7 +30,8 @@ _MOST_LISTED = 20_000  # characters of the config
 def render(view: View) -> str:
     source, summary, objective = view.source, view.summary, view.source.description.objective
     drawn = (view.finest + [dim for dim in view.varying if dim not in view.finest])[:2]
-    kept = _reduced(view, drawn)
+    kept = {} if view.is_scattered else _reduced(view, drawn)
+    dots = _dots(view, kept)
     rows = spread(len(summary), _MOST_ROWS)
     best = source.parameters_at(summary.cell[rows])
     best = {name: values for name, values in best.items() if name not in view.meaningless}
@@ -35,13 +41,15 @@ def render(view: View) -> str:
     return environment.from_string(_resource("page.html")).render(
         title=view.title,
         name=source.name,
-        cells=view.selection.cells,
+        cells=view.selection.all_cells,
         counts=summary.counts,
         reductions=[
             f"{len(indices):,} of the {len(view.selection.indices[dim]):,} values of {symbol(dim)}"
             for dim, indices in kept.items()
             if len(indices) < len(view.selection.indices[dim])
-        ],
+        ]
+        + _thinning(view, len(dots[VALUE])),
+        has_earlier_designs=view.has_earlier_designs,
         columns=[*map(symbol, best), source.description.symbol],
         best=[
             [
@@ -68,7 +76,7 @@ def render(view: View) -> str:
         else f"{config[:_MOST_LISTED]}\n... (cut short)",
         versions=source.attributes["versions"],
         format_version=source.attributes["format_version"],
-        data=_data(view, drawn, kept),
+        data=_data(view, drawn, kept, dots),
         plotly=get_plotlyjs(),
         script=_resource("page.js"),
     )
@@ -85,26 +93,62 @@ def _reduced(view: View, drawn: list[str]) -> dict[str, Indices]:
     return {dim: view.thinned(dim, size) for dim, size in sizes.items()}
 
 
-def _data(view: View, drawn: list[str], kept: dict[str, Indices]) -> dict[str, Any]:
+def _dots(view: View, kept: dict[str, Indices]) -> dict[str, Any]:
+    """Cases, and the refined cells of the problems that the page holds."""
     source = view.source
-    shading, values = view.cells(kept)
+    held = {dim: source.dimension(dim)[kept[dim]] for dim in source.problem_dims if dim in kept}
+
+    def is_on_page(cells: Mapping[str, Floats]) -> NDArray[np.bool_]:
+        every = np.ones(len(cells[source.axes[0]]), dtype=bool)
+        return np.asarray(np.all([every, *(np.isin(cells[k], held[k]) for k in held)], axis=0))
+
+    return view.dots(is_on_page, _MOST_DOTS)
+
+
+def _thinning(view: View, dots: int) -> list[str]:
+    selected = view.selection.all_cells - (0 if view.is_scattered else view.selection.cells)
+    kind = "cases" if view.is_scattered else "refined cells"
+    is_thinned = dots < selected and not view.selection.filters
+    return [f"{dots:,} of the {selected:,} {kind}"] if is_thinned else []
+
+
+def _axis(view: View, name: str, values: Floats) -> dict[str, Any]:
+    """One with no slider shows its cases whatever their values."""
+    source = view.source
+    is_problem = name in source.problem_axes and not view.is_sparse and len(values) <= _MOST_STOPS
+    has_slider = name in source.dims or is_problem
+    values = values[spread(len(values), _MOST_POINTS if has_slider else 2)]
     return {
-        "axes": [
-            {
-                "name": dim,
-                "symbol": symbol(dim),
-                "values": source.dimension(dim)[indices].tolist(),
-                "log": view.is_log(dim),
-            }
-            for dim, indices in kept.items()
-        ],
-        "drawn": [source.dims.index(dim) for dim in drawn],
+        "name": name,
+        "symbol": symbol(name),
+        "values": values.tolist(),
+        "log": source.is_log(name),
+        "reach": [view.reach(name, value) for value in values] if has_slider else None,
+    }
+
+
+def _data(
+    view: View, drawn: list[str], kept: dict[str, Indices], dots: dict[str, Any]
+) -> dict[str, Any]:
+    source = view.source
+    if view.is_scattered:
+        axes = {name: view.values(name) for name in view.varying}
+        shading, values = np.empty(0, np.int8), np.empty(0)
+    else:
+        axes = {dim: source.dimension(dim)[indices] for dim, indices in kept.items()}
+        shading, values = view.cells(kept)
+    # The dots follow the cells of the grid.
+    shading, values = np.append(shading, dots[SHADING]), np.append(values, dots[VALUE])
+    return {
+        "axes": [_axis(view, name, at) for name, at in axes.items()],
+        "drawn": list(map(list(axes).index, drawn)),
         "values": b64encode(values.astype("<f8").tobytes()).decode(),
         "shading": b64encode(shading.tobytes()).decode(),
+        "dots": {name: dots[name].tolist() for name in axes},
+        "grid_cells": len(values) - len(dots[VALUE]),
         "shadings": [each._asdict() for each in view.shadings],
         "symbol": source.description.symbol,
         "is_rate": source.description.objective.is_rate,
-        "problem_axes": source.problem_axes,
         "marks": _marks(view, kept),
     }
 
@@ -123,11 +167,25 @@ def _marks(view: View, kept: dict[str, Indices]) -> list[dict[str, Any]]:
     if len((designs := view.designed(shown.tolist()))[VALUE]):
         marks["design"] = {name: designs[name] for name in source.axes}
     for tuning, values in view.tunings(source.parameters_at(cells)).items():
-        marks[f"{tuning} tuning"] = values
+        if tuning == source.config["tuning"] or _is_in_box(view, values, cells):
+            marks[f"{tuning} tuning"] = values
     return [
-        {"name": name, "points": {axis: values.tolist() for axis, values in points.items()}}
+        {
+            "name": name,
+            "points": {axis: np.nan_to_num(values).tolist() for axis, values in points.items()},
+        }
         for name, points in marks.items()
     ]
+
+
+def _is_in_box(view: View, tuned: Mapping[str, Floats], cells: Indices) -> bool:
+    """Whether it has the values of the axes that have no slider, being numbers or formulas."""
+    source, own = view.source, view.source.parameters_at(cells)
+    others = set(source.axes) - {*view.varying, *source.problem_axes}
+    is_said = all(np.isfinite(tuned[name]).all() for name in view.varying)
+    return is_said and all(
+        np.isclose(tuned[k], own[k], atol=0)[np.isfinite(tuned[k])].all() for k in others
+    )
 
 
 def _resource(name: str) -> str:

@@ -13,6 +13,8 @@ from sweep.errors import InputError
 from sweep.plan.paths import Location
 from sweep.store.format import layout
 
+_INSIDE_A_STORE = layout.DESIGNS, layout.REFINED, layout.WIDER  # each has a status of its own
+
 
 def is_archive(place: Location) -> bool:
     return isinstance(place, Path) and place.is_file() and is_zipfile(place)
@@ -41,7 +43,7 @@ class ZipFolder:
             name.removesuffix(marker)
             for name in self._sizes
             if f"/{name}".endswith(f"/{marker}")
-            and PurePosixPath(name).parent.parent.name != layout.DESIGNS
+            and PurePosixPath(name).parent.parent.name not in _INSIDE_A_STORE
         }
         if len(roots) > 1:
             raise InputError(f"{path} holds {len(roots)} stores. Unzip it, or zip just one.")

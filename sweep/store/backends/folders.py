@@ -37,6 +37,9 @@ class Folder(Protocol):
     def write(self, part: str, data: bytes) -> None:
         """The file appears whole or not at all."""
 
+    def copy_all(self, pairs: Iterable[tuple[str, str]]) -> None:
+        """Give each first part the second as a further name, as cheaply as can be, in any order."""
+
     def size(self, part: str) -> int | None: ...
 
     def sizes_below(self, part: str) -> Iterator[tuple[str, int]]: ...
@@ -99,6 +102,18 @@ class LocalFolder:
         partial.replace(path)
         if durable:
             _sync_folder(path.parent)
+
+    def copy_all(self, pairs: Iterable[tuple[str, str]]) -> None:
+        # A link will do, since we replace files and never write into one.
+        for source, target in pairs:
+            if (self._path / source).is_dir():  # as a listing has them
+                continue
+            self.remove(target)
+            (path := self._path / target).parent.mkdir(parents=True, exist_ok=True)
+            try:
+                os.link(self._path / source, path)
+            except OSError:  # not every file system has links
+                self.write(target, self.read(source))
 
     def size(self, part: str) -> int | None:
         try:

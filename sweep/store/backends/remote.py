@@ -2,8 +2,11 @@
 
 import asyncio
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from contextvars import copy_context
 from functools import lru_cache, partial
+from itertools import islice
 from math import inf
 from typing import Any, TypeVar
 from uuid import uuid4
@@ -20,6 +23,8 @@ from sweep.store.format import layout
 from sweep.store.locking.guards import check_right_to_write
 
 Result = TypeVar("Result")
+
+_COPIES_AT_ONCE = 16
 
 _have_answered: set[str] = set()  # buckets and hosts
 
@@ -49,6 +54,18 @@ class RemoteFolder:
 
     def write(self, part: str, data: bytes) -> None:
         self._change(lambda: self._put(part, data))
+
+    def copy_all(self, pairs: Iterable[tuple[str, str]]) -> None:
+        waiting = iter(pairs)
+        with ThreadPoolExecutor(_COPIES_AT_ONCE if self.files.async_impl else 1) as pool:
+            while batch := list(islice(waiting, 4 * _COPIES_AT_ONCE)):
+                # The context holds the checks of our right to write.
+                copies = (partial(self._copy, *each) for each in batch)
+                for copy in [pool.submit(copy_context().run, each) for each in copies]:
+                    copy.result()
+
+    def _copy(self, source: str, target: str) -> None:
+        self.write(target, self.read(source))
 
     def size(self, part: str) -> int | None:
         with suppress(FileNotFoundError):

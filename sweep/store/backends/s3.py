@@ -58,6 +58,10 @@ class S3Folder(RemoteFolder):
             # One by one, each either goes or gives its own error.
             super().remove_all(self._change(partial(self._delete_batch, batch)))
 
+    def _copy(self, source: str, target: str) -> None:
+        origin = {"Bucket": self.files.split_path(self.root)[0], "Key": self._key(source)}
+        self._change(lambda: self._call("copy_object", Key=self._key(target), CopySource=origin))
+
     def read_with_version_once(self, part: str) -> tuple[bytes, str]:
         # The version first: if the object changes in between, a write on that condition fails.
         version = self._ask_once(lambda: self._head(part))["ETag"]

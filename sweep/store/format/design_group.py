@@ -1,9 +1,11 @@
-"""The designs that a store keeps: one for each of its values of kappa, in ascending order."""
+"""The designs that a store keeps: at most one for each of its values of kappa, ascending."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
 from math import isnan
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,6 +16,9 @@ from sweep.store.format import layout
 from sweep.store.reading import Store
 from sweep.store.writing import replace_group
 
+# The ends of each axis that has grown since a design was made.
+Ranges: TypeAlias = Mapping[str, Sequence[float]]
+
 _CHUNK = 64
 _TYPES: dict[str, tuple[str, float | str]] = {
     "f": ("float64", np.nan),
@@ -23,7 +28,7 @@ _TYPES: dict[str, tuple[str, float | str]] = {
 _REMEDY = "Run `sweep compare` to make the designs again."
 
 
-def write_designs(store: Store, designs: Sequence[Design]) -> None:
+def write_designs(store: Store, designs: Sequence[Design], ranges: Sequence[Ranges] = ()) -> None:
     def numbers(values: Any) -> Any:
         return np.array(list(values), dtype=np.float64)  # None becomes NaN
 
@@ -32,7 +37,10 @@ def write_designs(store: Store, designs: Sequence[Design]) -> None:
     columns["status"] = np.array([Status[each.status] for each in designs], dtype=np.int8)
     for name in ("certificate", "proof"):
         columns[name] = np.array([json.dumps(getattr(each, name)) for each in designs], dtype="T")
-    histories = ({"programs": each.programs, "ended_by": each.ended_by} for each in designs)
+    histories = (
+        {"programs": each.programs, "ended_by": each.ended_by} | ({"ranges": own} if own else {})
+        for each, own in zip(designs, ranges or [{}] * len(designs), strict=True)
+    )
     columns["effort"] = np.array(list(map(json.dumps, histories)), dtype="T")
 
     variables = []
@@ -56,13 +64,8 @@ def read_designs(store: Store, *, proofs: bool) -> list[Design]:
     if f"{layout.DESIGNS}/rho" not in store.arrays:
         return []
 
-    def column(name: str) -> list[Any]:
-        path = f"{layout.DESIGNS}/{name}"
-        chunks = (store.read_chunk(path, chunk) for chunk in range(len(store.chunks_of(path))))
-        values = [value for chunk in chunks for value in chunk.tolist()]
-        return [json.loads(v) if isinstance(v, str) else None if isnan(v) else v for v in values]
-
-    try:
+    column = partial(_column, store)
+    with _damage_is_reported(store):
         parameters = {name: column(name) for name in store.axes}
         kept = ("rho", "rho_bound", *(("certificate", "proof") if proofs else ()))
         fields = {name: column(name) for name in kept}
@@ -78,6 +81,30 @@ def read_designs(store: Store, *, proofs: bool) -> list[Design]:
                 zip(column("status"), column("effort"), strict=True)
             )
         ]
+
+
+def read_ranges(store: Store) -> list[Ranges]:
+    """Of each design. They are empty if it is over the store's whole box."""
+    if f"{layout.DESIGNS}/rho" not in store.arrays:
+        return []
+    with _damage_is_reported(store):
+        stated = (dict(dict(each).get("ranges", {})) for each in _column(store, "effort"))
+        return [
+            {k: [float(low), float(high)] for k, (low, high) in each.items()} for each in stated
+        ]
+
+
+def _column(store: Store, name: str) -> list[Any]:
+    path = f"{layout.DESIGNS}/{name}"
+    chunks = (store.read_chunk(path, chunk) for chunk in range(len(store.chunks_of(path))))
+    values = [value for chunk in chunks for value in chunk.tolist()]
+    return [json.loads(v) if isinstance(v, str) else None if isnan(v) else v for v in values]
+
+
+@contextmanager
+def _damage_is_reported(store: Store) -> Iterator[None]:
+    try:
+        yield
     except Damage as damage:
         raise Damage(store.path, damage.part, damage.state, _REMEDY) from damage
     except (KeyError, TypeError, ValueError, IndexError, RecursionError) as error:

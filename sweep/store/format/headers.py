@@ -5,7 +5,7 @@ it empty. So the attributes have a second copy, and that one counts.
 """
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -23,6 +23,7 @@ class Header:
     root_is_whole: bool = True
     has_identity: bool = False  # the second copy of the attributes
     is_copy: bool = False  # xarray wrote it anew, without the certificates and the empty chunks
+    is_moving: bool = False  # all else is then of the wider sweep, which is whole in its own folder
 
 
 def readable_folder(path: Location) -> Folder:
@@ -33,6 +34,9 @@ def read_header(path: Location, folder: Folder | None = None) -> Header | None:
     """None if `path` is neither one of our stores nor a copy of one."""
     try:
         header = _header(folder or readable_folder(path))
+        if header and header.is_moving:
+            wider = _header(readable_folder(path / layout.WIDER))
+            header = replace(wider, is_moving=True) if wider else Header(header.attributes, False)
     except PermissionError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     if header and (version := header.attributes.get("format_version", 0)) > layout.FORMAT_VERSION:
@@ -56,7 +60,8 @@ def read_json(folder: Folder, part: str) -> dict[str, Any]:
 def metadata_on_disk(folder: Folder) -> dict[str, Any]:
     """That of each array and group below the root, by its path. This walks the whole store."""
     suffix = f"/{layout.METADATA}"
-    parts = sorted(part for part, _ in folder.sizes_below("") if part.endswith(suffix))
+    ours = (part for part, _ in folder.sizes_below("") if not part.startswith(f"{layout.WIDER}/"))
+    parts = sorted(part for part in ours if part.endswith(suffix))
     documents = {part.removesuffix(suffix): read_json(folder, part) for part in parts}
     return {path: document for path, document in documents.items() if document}
 
@@ -66,6 +71,8 @@ def _header(folder: Folder) -> Header | None:
     stated, listed = _ours(root.get("attributes")), _table(root.get("consolidated_metadata"))
     if stated.get("format_version", 0) > layout.FORMAT_VERSION:
         return Header(stated)
+    if stated.get(layout.MOVING):
+        return Header(stated, is_moving=True)
     arrays = _table(listed.get("metadata"))
     status = _table(arrays.get("status")) or read_json(folder, f"status/{layout.METADATA}")
     digest = _table(status.get("attributes")).get("plan_digest")
@@ -96,7 +103,7 @@ def _header(folder: Folder) -> Header | None:
 
 
 def _has_every_axis(folder: Folder, attributes: dict[str, Any]) -> bool:
-    axes = _table(attributes["config"].get("axes"))
+    axes = layout.axes_of(attributes["config"])
     return all(folder.size(f"{axis}/{layout.METADATA}") for axis in axes)
 
 

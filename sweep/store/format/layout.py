@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.analyses.descriptions import PENDING, Description
+from sweep.plan.axes import CASE
 from sweep.plan.tiles import Tiling
 
 if TYPE_CHECKING:  # readers and workers have no use for the planner, which is slow to load
@@ -29,6 +30,9 @@ FORMAT = "ratesweep"
 FORMAT_VERSION = 3
 CERTIFICATES = "certificates"
 DESIGNS = "designs"
+REFINED = "refined"
+WIDER = "wider-sweep"  # a whole store, in which an extension is made. No axis can have this name.
+MOVING = "moving"  # the root's only attribute of note, while that store takes the place of this one
 COMPLETE = "complete"  # 0 or 1, since NetCDF has no booleans
 METADATA = "zarr.json"
 # A copy of the root's attributes. It is in an array's folder, where zarr neither lists nor writes.
@@ -75,7 +79,29 @@ def coordinates(plan: Plan) -> list[Variable]:
         is_dimension = name in tile
         chunks = (min(*shape, _DIMENSION_CHUNK),) if is_dimension else tuple(tile[d] for d in dims)
         variables.append(Variable(name, dims, shape, chunks))
+    if plan.grid.columns:
+        shape = plan.grid.shape_along(CASE)
+        chunks = (min(*shape, _DIMENSION_CHUNK),)
+        variables.append(Variable(CASE, (CASE,), shape, chunks, dtype="int64", fill=-1))
     return variables
+
+
+def axes_of(config: Mapping[str, Any]) -> dict[str, Any]:
+    """Of a resolved config, with those that its cases give."""
+    return {**config.get("cases", {}), **config.get("axes", {})}
+
+
+def sizes_of(config: Mapping[str, Any]) -> dict[str, int]:
+    """Of the dimensions of a resolved config."""
+
+    def size(dim: str) -> int:
+        if (axis := config["axes"].get(dim)) is not None:
+            return int(axis["num"] if isinstance(axis, Mapping) else len(axis))
+        if "sample" in config:
+            return int(config["sample"]["cells"])
+        return len(next(iter(config["cases"].values())))
+
+    return {dim: size(dim) for dim in config["tile"]}
 
 
 def per_cell(description: Description, certificates: bool) -> list[Variable]:
@@ -97,7 +123,7 @@ def results(plan: Plan) -> list[Variable]:
     # This attribute is how xarray tells coordinates from data.
     others = " ".join(name for name in plan.grid.axes if name not in dims)
     shared = {"coordinates": others} if others else {}
-    digest = {"plan_digest": digest_of(plan.resolved()), "format_version": FORMAT_VERSION}
+    digest = {"plan_digest": digest_of(plan.resolved()), "format_version": format_of(plan)}
     return [
         replace(
             each,
@@ -146,7 +172,7 @@ def attributes(plan: Plan) -> dict[str, Any]:
     """No time, host or path goes in, so that equal plans give equal bytes."""
     claim = plan.request.claim
     assert claim
-    return {
+    every = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         COMPLETE: 0,
@@ -155,6 +181,18 @@ def attributes(plan: Plan) -> dict[str, Any]:
         "quantity": plan.quantity.description.to_plain(),
         "claim": claim.to_plain(),
     }
+    return in_format(every, format_of(plan))
+
+
+def format_of(plan: Plan) -> int:
+    return plan.request.old_format or FORMAT_VERSION
+
+
+def in_format(attributes: Mapping[str, Any], version: int) -> dict[str, Any]:
+    """Without those that came with later formats."""
+    later = {"quantity": 2, "claim": 3}
+    kept = {key: value for key, value in attributes.items() if later.get(key, 1) <= version}
+    return kept | {"format_version": version}
 
 
 def versions() -> dict[str, str]:

@@ -1,4 +1,8 @@
-"""Cells to read, wherever they are: in a store, or in a dataset that a user has worked on."""
+"""Cells to read, wherever they are: in a store, or in a dataset that a user has worked on.
+
+A source is one box of cells. Further boxes may count with it, as its *annexes*: its refined cells,
+and the other stores of a query. Their flat indices follow its own, one annex after another.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -10,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.analyses.descriptions import Description
+from sweep.plan.axes import CASE
 from sweep.plan.tiles import Region, Tiling, shape_of
 from sweep.proofs.family import Floats
 from sweep.store.format import layout
@@ -40,6 +45,8 @@ class CellSource(ABC):
     dims: tuple[str, ...]
     tiling: Tiling
     on_workers: OnWorkers | None = None  # if there are any at hand that can read it
+    annexes: tuple["CellSource", ...] = ()
+    is_refinement = False
 
     @abstractmethod
     def dims_of(self, axis: str) -> tuple[str, ...]:
@@ -72,13 +79,32 @@ class CellSource(ABC):
     @cached_property
     def axes(self) -> tuple[str, ...]:
         """Those that state the problem, such as kappa, and then the parameters."""
-        given = self.config["axes"]
-        return tuple(dict.fromkeys([*self.problem_axes, *given]))
+        return tuple(dict.fromkeys([*self.problem_axes, *layout.axes_of(self.config)]))
+
+    @property
+    def every_axis(self) -> tuple[str, ...]:
+        """With those of its annexes. Where a cell lacks one, that is NaN."""
+        return tuple(dict.fromkeys(axis for part in (self, *self.annexes) for axis in part.axes))
+
+    @property
+    def coordinates(self) -> tuple[str, ...]:
+        """Its axes, and the numbers of its cases."""
+        return tuple(dict.fromkeys([*self.axes, *self.dims]))
+
+    @property
+    def case_axes(self) -> tuple[str, ...]:
+        """Those whose values were listed or drawn for each case, and that are not formulas."""
+        if CASE not in self.dims or CASE in self.axes:
+            return ()
+        given = layout.axes_of(self.config)
+        along = (axis for axis in self.axes if self.dims_of(axis) == (CASE,))
+        return tuple(axis for axis in along if not isinstance(given[axis], str | float))
 
     @cached_property
     def problem_axes(self) -> tuple[str, ...]:
         """Each of their values has its own best cell."""
-        return tuple(name for name in self.description.best_for_each if name in self.config["axes"])
+        given = layout.axes_of(self.config)
+        return tuple(name for name in self.description.best_for_each if name in given)
 
     @cached_property
     def problem_dims(self) -> tuple[str, ...]:
@@ -101,9 +127,16 @@ class CellSource(ABC):
     def table_paths(self, certificates: bool) -> dict[str, str]:
         """The array behind each column of a table of cells."""
         parts = self.certificate_parts if certificates else {}
-        plain = (*self.axes, "status", *self.description.names)
+        plain = (*self.every_axis, "status", *self.description.names)
         labelled = {layout.label_of(part, plain): path for part, path in parts.items()}
         return {name: name for name in plain} | labelled
+
+    def is_log(self, axis: str) -> bool:
+        """Whether its values are best spread on a logarithmic scale."""
+        given, least = layout.axes_of(self.config)[axis], (values := self.read_axis(axis)).min()
+        if isinstance(given, Mapping):
+            return bool(given["scale"] == "log" and least > 0)
+        return bool(0 < 50 * least <= values.max())
 
     def dimension(self, dim: str) -> Floats:
         if dim not in self._dimensions:
@@ -114,8 +147,30 @@ class CellSource(ABC):
     def _dimensions(self) -> dict[str, Floats]:
         return {}
 
+    def parts(self) -> Iterator[tuple["CellSource", int]]:
+        """Itself and its annexes, each with the flat index of its first cell."""
+        first = 0
+        for part in (self, *self.annexes):
+            yield part, first
+            first += part.tiling.cells
+
+    def by_part(
+        self, cells: NDArray[np.intp]
+    ) -> Iterator[tuple["CellSource", NDArray[np.intp], NDArray[np.intp]]]:
+        """For each part with any of these flat indices: which of them, and its own for those."""
+        for part, first in self.parts():
+            if len(which := np.flatnonzero((first <= cells) & (cells < first + part.tiling.cells))):
+                yield part, which, cells[which] - first
+
     def parameters_at(self, cells: NDArray[np.intp]) -> dict[str, Floats]:
         """Every axis at the cells with these flat indices."""
+        table = {axis: np.full(len(cells), np.nan) for axis in self.every_axis}
+        for part, which, own in self.by_part(cells):
+            for axis, values in part._own_parameters_at(own).items():
+                table[axis][which] = values
+        return table
+
+    def _own_parameters_at(self, cells: NDArray[np.intp]) -> dict[str, Floats]:
         places = np.unravel_index(cells, self.tiling.shape) if self.dims else ()
         index = dict(zip(self.dims, places, strict=True))
 
@@ -126,7 +181,7 @@ class CellSource(ABC):
                 return np.full(len(cells), self.read_axis(axis))
             return self.axis_at(axis, tuple(index[dim] for dim in own))
 
-        return {axis: values(axis) if len(cells) else np.empty(0) for axis in self.axes}
+        return {axis: values(axis) for axis in self.axes}
 
     def coordinate(self, axis: str, region: Region) -> Floats:
         """An axis on a region, shaped to broadcast over it."""

@@ -80,11 +80,13 @@ class Block:
             status = np.where(passes, status, np.int8(ABSENT))
         return status
 
-    def rows(self, certificates: bool) -> Rows:
+    def rows(self, certificates: bool, axes: Sequence[str]) -> Rows:
+        """Those of the `axes` that its source lacks are NaN."""
         source, kept = self.source, self.status != ABSENT
         parts = source.certificate_parts if certificates else {}
+        lacking = np.full(np.count_nonzero(kept), np.nan)
         return Rows(
-            {name: self[name][kept] for name in source.axes},
+            {name: self[name][kept] if name in source.axes else lacking for name in axes},
             self.status[kept],
             {name: self[name][kept] for name in source.description.names},
             {part: self[path][kept] for part, path in parts.items()},
@@ -92,7 +94,13 @@ class Block:
 
 
 def blocks(source: CellSource, selection: Selection) -> Iterator[Block]:
+    """Of the source's own box."""
     return (Block(source, selection, place) for place in product(*_runs(source, selection)))
+
+
+def every_block(source: CellSource, selection: Selection) -> Iterator[Block]:
+    """With those of its annexes."""
+    return (block for part, own, _ in selection.parts(source) for block in blocks(part, own))
 
 
 def scan(
@@ -159,10 +167,11 @@ def values_at(source: CellSource, cells: Indices, paths: Sequence[str]) -> dict[
     """Some arrays at the cells with these flat indices, in that order."""
     kinds = (source.results[path] for path in paths)
     values = {kind.path: np.empty((len(cells), *kind.shape), kind.dtype) for kind in kinds}
-    for number, which, offsets in source.tiling.group(cells):
-        tile = source.tile(number)
-        for path, column in values.items():
-            column[which] = tile[path][offsets]
+    for part, of_part, own in source.by_part(cells):
+        for number, which, offsets in part.tiling.group(own):
+            tile = part.tile(number)
+            for path, column in values.items():
+                column[of_part[which]] = tile[path][offsets]
     return values
 
 

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from sweep import names
 from sweep.analyses.descriptions import CERTIFIED, LINEAR_RATE, Description
 from sweep.errors import InputError, SweepError
+from sweep.plan.axes import CASE
 from sweep.plan.paths import Location, store_path
 from sweep.plan.tiles import Region, Tiling, shape_of
 from sweep.proofs.family import Floats
@@ -28,6 +29,7 @@ from sweep.store.queries.cells import values_at
 from sweep.store.reading import Store
 
 _TILE_CELLS = 1 << 18
+_ROWS = "cell"
 
 
 def open_copy(path: Location) -> "DatasetSource":
@@ -52,6 +54,10 @@ class DatasetSource(CellSource):
                     "from sweep.open, and keep its attributes."
                 )
             self.attributes = self.origin.attributes
+        if _ROWS in dataset.dims and CASE not in dataset.dims:  # as `query` gives a table
+            self.dataset = dataset = dataset.rename({_ROWS: CASE})
+        if CASE in dataset.dims and CASE not in dataset.variables:
+            self.dataset = dataset = dataset.assign_coords({CASE: range(dataset.sizes[CASE])})
         self.title = "the dataset" if copy is None else str(copy)
         self.name = copy.name if copy else self.origin.name if self.origin else self.title
         if "quantity" in self.attributes:
@@ -72,7 +78,7 @@ class DatasetSource(CellSource):
             )
         variables = (dataset.variables[name] for name in (*self._held, *self.axes))
         dims = tuple(dict.fromkeys(str(dim) for each in variables for dim in each.dims))
-        if others := [dim for dim in dims if dim not in self.axes]:
+        if others := [dim for dim in dims if dim not in (*self.axes, CASE)]:
             raise InputError(
                 f"{self.title} runs along {others[0]}, which is none of its axes "
                 f"({names.join(self.axes)}). Choose one value of it with .sel or .isel."
@@ -132,8 +138,11 @@ class DatasetSource(CellSource):
             return None
         axes, places = self.axes_on(region), []
         for dim in self.origin.dims:
+            if dim not in self.dataset.variables:
+                return None
+            wanted = np.broadcast_to(self.coordinate(dim, region), shape_of(region)).ravel()
             order = np.argsort(stored := self.origin.dimension(dim))
-            at = np.searchsorted(stored, axes[dim], sorter=order)
+            at = np.searchsorted(stored, wanted, sorter=order)
             places.append(order[np.minimum(at, len(order) - 1)])
         cells = np.ravel_multi_index(places, self.origin.tiling.shape) if places else 0
         cells = np.broadcast_to(cells, prod(shape_of(region)))

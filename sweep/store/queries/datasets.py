@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from sweep.lazy import lazy_module
 from sweep.store.format import layout
+from sweep.store.format.design_group import read_designs, read_ranges
 from sweep.store.format.layout import for_dataset
 from sweep.store.queries.cell_source import CellSource
 from sweep.store.queries.results import QueryResult
-from sweep.store.reading import Store
+from sweep.store.reading import RefinedCells, Store
 
 if TYPE_CHECKING:  # a run needs xarray only at its end, and Dask's arrays never
     import dask.array as dask_array
@@ -51,7 +52,7 @@ def as_grid(source: CellSource, certificates: bool = False) -> xarray.Dataset:
         assert isinstance(source, Store)
         grid = _open(source)
     for label, path in source.table_paths(certificates).items():
-        if label not in grid.variables:
+        if label not in grid.variables and path in source.results:
             grid[label] = _variable(source, path, source.dims, _lazy(source, path))
     return grid.assign_attrs(for_dataset({**grid.attrs, **source.attributes}))
 
@@ -64,11 +65,10 @@ def _open(store: Store) -> xarray.Dataset:
         for name in (*store.description.names, "status"):
             grid[name].data = _lazy(store, name)
     else:
-        axes = {name: (store.dims_of(name), store.read_axis(name)) for name in store.axes}
+        axes = {name: (store.dims_of(name), store.read_axis(name)) for name in store.coordinates}
         grid = xarray.Dataset(coords=axes)
-        for name in store.arrays.keys() - {*store.axes, *store.tiled}:
-            if "/" not in name:  # a user's own
-                grid[name] = store.dims_of(name), dask_array.from_zarr(store.arrays[name])
+        for name in store.additions:
+            grid[name] = store.dims_of(name), dask_array.from_zarr(store.arrays[name])
     grid.encoding["source"] = str(store.path)
     return grid
 
@@ -79,7 +79,27 @@ def _as_table(answer: QueryResult) -> xarray.Dataset:
     for label, path in source.table_paths(answer.certificates).items():
         values = np.concatenate([batch[label] for batch in batches])
         table[label] = _variable(source, path, (answer.row_dim,), values)
-    return table.set_coords(source.axes)
+    return table.set_coords(source.every_axis)
+
+
+def as_designs(store: Store) -> xarray.Dataset:
+    designs, has_grown = read_designs(store, proofs=False), list(map(bool, read_ranges(store)))
+    table = {name: [each.parameters[name] for each in designs] for name in store.axes}
+    table |= {name: [getattr(each, name) for each in designs] for name in ("rho", "rho_bound")}
+    columns = {
+        name: ("kappa", np.array(values, dtype=np.float64)) for name, values in table.items()
+    }
+    columns["rho_bound"][1][has_grown] = np.nan
+    statuses = {"status": ("kappa", np.array([each.status for each in designs]))}
+    return xarray.Dataset(columns | statuses)
+
+
+def as_cases(refined: RefinedCells) -> xarray.Dataset:
+    axes = {name: (refined.dims, refined.read_axis(name)) for name in refined.coordinates}
+    table = xarray.Dataset(coords=axes, attrs=for_dataset(refined.attributes))
+    for name in ("status", *refined.description.names):
+        table[name] = _variable(refined, name, refined.dims, _lazy(refined, name))
+    return table
 
 
 def _variable(source: CellSource, path: str, dims: tuple[str, ...], values: Any) -> Any:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, TypeAlias
 
+from sweep import names
 from sweep.errors import InputError
 from sweep.lazy import lazy_module
 from sweep.plan.paths import store_path
@@ -24,9 +26,40 @@ _log = logging.getLogger(__name__)
 
 StoreOrDataset: TypeAlias = "str | PathLike[str] | xarray.Dataset"
 
+# The keys of a config that say what a cell's result is about.
+STATEMENT = ("algorithm", "functions", "measure", "initial", "aggregate", "start", "schedule")
+
 
 def open_store(path: str | PathLike[str]) -> Store:
     return Store(store_path(path))
+
+
+def open_together(given: StoreOrDataset | Sequence[StoreOrDataset]) -> CellSource:
+    """The first, with any others as its annexes. They must state the same problem."""
+    if isinstance(given, str) or not isinstance(given, Sequence):
+        return open_source(given)
+    if not given:
+        raise InputError("there is no store to query. Name at least one.")
+    first, *others = map(open_source, given)
+    for other in others:
+        if found := _differences(first, other):
+            raise InputError(
+                f"{first.title} and {other.title} do not state the same problem: they differ in "
+                f"{names.join(found)}. Query each alone, or draw both with `sweep plot`."
+            )
+        first.annexes += (other, *other.annexes)
+    return first
+
+
+def _differences(one: CellSource, other: CellSource) -> list[str]:
+    found = [k for k in (*STATEMENT, "analysis") if one.config.get(k) != other.config.get(k)]
+    if not found and one.problem_axes != other.problem_axes:
+        found.append(f"whether they have {names.join({*one.problem_axes} ^ {*other.problem_axes})}")
+    if not found:
+        # Format 1 has no status `empty`, but it is read with today's statuses.
+        shapes = ((each.description.names, each.description.status_names) for each in (one, other))
+        found += ["what their releases store"] if next(shapes) != next(shapes) else []
+    return found
 
 
 def open_source(given: StoreOrDataset) -> CellSource:

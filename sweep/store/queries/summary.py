@@ -6,16 +6,19 @@ A *problem* is one value of each axis that is not tuned, such as kappa.
 from dataclasses import dataclass
 from functools import partial
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep import names
 from sweep.analyses.descriptions import CERTIFIED, PENDING, Description
 from sweep.proofs.family import Floats
 from sweep.store.queries.cell_source import ABSENT, CellSource
 from sweep.store.queries.cells import Block, scan
-from sweep.store.queries.selection import Indices, Selection
+from sweep.store.queries.selection import Indices, Selection, values_along
+
+NOT_TUNED = ("sigma", "batch")  # less noise always wins
 
 _NO_CELL = np.iinfo(np.int8).max  # a rank behind that of every status
 
@@ -40,6 +43,43 @@ def summarise(
 ) -> Summary:
     """`column` takes the place of the minimised one. Each certified cell must have it."""
     selection, description = selection or Selection.everything(source), source.description
+    found = [_candidates(*each, column) for each in selection.parts(source)]
+    rank, best, cell = (
+        np.concatenate(each) for each in zip(*(f.winners for f in found), strict=True)
+    )
+    problems = {k: np.concatenate([f.problems[k] for f in found]) for k in source.problem_axes}
+    # One problem may stand at several places: along cases, by a formula, or in several parts.
+    order = np.lexsort((best, rank, *reversed(problems.values())))
+    is_first = np.arange(len(order)) == 0
+    for values in problems.values():
+        is_first[1:] |= np.diff(values[order]) != 0
+    kept = order[is_first]
+    code_of = {status.rank: status.code for status in description.statuses}
+    status = np.array([code_of[each] for each in rank[kept].tolist()], dtype=np.int8)
+    counts = np.sum([each.counts for each in found], axis=0)
+    return Summary(
+        sum(each.finished_tiles for each in found),
+        dict(zip(description.status_names.values(), counts.tolist(), strict=True)),
+        {name: values[kept] for name, values in problems.items()},
+        np.where(status == CERTIFIED, best[kept], np.nan),
+        status,
+        cell[kept],
+    )
+
+
+class _Candidates(NamedTuple):
+    """Of one box. The arrays run along the places that set the problem and have a cell."""
+
+    finished_tiles: int
+    counts: NDArray[np.int64]
+    problems: dict[str, Floats]
+    winners: tuple[NDArray[np.int8], Floats, Indices]
+
+
+def _candidates(
+    source: CellSource, selection: Selection, first: int, column: str | None
+) -> _Candidates:
+    description = source.description
     along = [source.dims.index(dim) for dim in source.problem_dims]
     shape = tuple(selection.shape[i] for i in along)
     rank, best = np.full(shape, _NO_CELL, np.int8), np.full(shape, np.inf)
@@ -55,25 +95,21 @@ def summarise(
         cell[here] = np.where(better, flat, cell[here])
         rank[here], best[here] = np.minimum(its_rank, rank[here]), np.minimum(least, best[here])
 
-    # An axis given by a formula can take one value at several places.
     present = np.flatnonzero(rank != _NO_CELL)
-    rank, best, cell = rank.ravel()[present], best.ravel()[present], cell.ravel()[present]
     problems = {name: _on(source, selection, name).ravel()[present] for name in source.problem_axes}
-    order = np.lexsort((best, rank, *reversed(problems.values())))
-    is_first = np.arange(len(order)) == 0
-    for values in problems.values():
-        is_first[1:] |= np.diff(values[order]) != 0
-    kept = order[is_first]
-    code_of = {status.rank: status.code for status in description.statuses}
-    status = np.array([code_of[each] for each in rank[kept].tolist()], dtype=np.int8)
-    return Summary(
-        finished,
-        dict(zip(description.status_names.values(), counts.tolist(), strict=True)),
-        {name: values[kept] for name, values in problems.items()},
-        np.where(status == CERTIFIED, best[kept], np.nan),
-        status,
-        cell[kept],
-    )
+    winners = rank.ravel()[present], best.ravel()[present], first + cell.ravel()[present]
+    return _Candidates(0 if source.is_refinement else finished, counts, problems, winners)
+
+
+def cells_for_each(source: CellSource, summary: Summary) -> Indices:
+    """How many of the source's own cells each problem has. The summary has all their problems."""
+    selection, known = Selection.own(source), len(summary)
+    if not summary.problems:
+        return np.array([selection.cells])
+    own = [_on(source, selection, name).ravel() for name in summary.problems]
+    both = np.hstack([list(summary.problems.values()), own])
+    problem_of = np.unique(both, axis=1, return_inverse=True)[1].ravel()[known:]
+    return np.bincount(problem_of, minlength=known) * (selection.cells // len(problem_of))
 
 
 def _ranks(description: Description) -> NDArray[np.int8]:
@@ -137,8 +173,9 @@ def front_of(source: CellSource, selection: Selection) -> Floats:
     assert description.traded_rate
     read = partial(_front_of_block, (description.traded_rate.name, description.minimised))
     front = np.empty((2, 0))
-    for _, part in scan(source, selection, read):
-        front = _unbeaten(np.hstack([front, part]))
+    for part, own, _ in selection.parts(source):
+        for _, unbeaten in scan(part, own, read):
+            front = _unbeaten(np.hstack([front, unbeaten]))
     return front
 
 
@@ -152,3 +189,34 @@ def _unbeaten(pairs: Floats) -> Floats:
     pairs = pairs[:, np.lexsort(pairs[::-1])]
     least_before = np.minimum.accumulate(np.concatenate([[np.inf], pairs[1]]))[:-1]
     return pairs[:, pairs[1] < least_before]
+
+
+def edges_reached(
+    source: CellSource, summary: Summary, selection: Selection | None = None
+) -> list[str]:
+    """A sentence if some best cell has the least or the greatest value of a tuned dimension.
+
+    One that the selection holds at a single value is not tuned.
+    """
+    boxes = [part for part, _ in source.parts() if not part.is_refinement]
+    certified = np.flatnonzero(np.isfinite(summary.best))
+    best, reached, somewhere = source.parameters_at(summary.cell[certified]), [], set[int]()
+    for dim in dict.fromkeys(d for box in boxes for d in box.dims if d not in box.problem_dims):
+        held = [values_along(box, Selection.own(box), dim) for box in boxes if dim in box.axes]
+        is_fixed = selection is not None and dim in selection.fixed
+        if not held or is_fixed or dim in NOT_TUNED or not np.ptp(values := np.concatenate(held)):
+            continue
+        for end in (values.min(), values.max()):
+            if len(there := np.flatnonzero(best[dim] == end)):
+                reached.append(f"{dim} = {end:.10g}")
+                somewhere.update(there.tolist())
+    if not reached:
+        return []
+    which = ""
+    if len(summary) > 1:
+        problems = names.join(summary.problems)
+        which = f" for {len(somewhere):,} of the {len(summary):,} values of {problems}"
+    return [
+        f"the best cell is on the edge of the box{which}, at {names.join(reached)}. Better ones "
+        "may lie beyond: widen the config, and use `sweep run --extend`."
+    ]

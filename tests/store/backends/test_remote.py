@@ -15,7 +15,7 @@ import xarray as xr
 
 import sweep
 from gates import gate_at
-from processes import started, while_it_runs
+from processes import killed_while_growing, started, while_it_runs
 from servers import SECRET, s3_server
 from support import SMALL, command, config, contents, span, strict_json
 from sweep.plan.paths import store_path
@@ -89,6 +89,18 @@ def test_a_killed_sweep_resumes_on_the_server_and_is_queried_there(server, bucke
 
     for question in (["kappa=10", "h=1", "beta=0.5", "--certificates"], ["--best"]):
         assert strict_json("query", url, *question) == strict_json("query", local, *question)
+
+
+def test_kills_while_a_store_grows_on_the_server_change_nothing(server, uploaded, store, client):
+    table, _ = killed_while_growing(uploaded)
+    sweep.run(table, store=store, extend=True, client=client)
+    sweep.refine(store, levels=6, client=client)
+    assert digests(server, uploaded) == contents(store)
+
+    table.write_text(table.read_text().replace("[2, 5, 10]", "[2, 3, 5, 10]"))
+    assert strict_json("run", table, "--store", uploaded, "--extend")["computed_cells"] == 21 * 21
+    sweep.run(table, store=store, extend=True, client=client)
+    assert digests(server, uploaded) == contents(store)
 
 
 def test_every_reader_takes_a_url(uploaded, small_run):

@@ -27,7 +27,7 @@ def test_the_root_is_a_plain_table_of_cells(small_run):
     assert json.loads((small_run.store / "zarr.json").read_text())["zarr_format"] == 3
     assert data.rho.dims == ("kappa", "h", "beta")
     assert data.rho.encoding["chunks"] == (1, 8, 11)
-    assert (data.h == np.linspace(0, 2, 21)).all()
+    assert (data.h == np.arange(21) / 10).all()
     assert data.status.dtype == np.int8
     assert data.status.flag_values == [0, 1, 2, 3, 4, 5]
     assert data.status.flag_meanings == "pending certified diverges no_certificate unresolved empty"
