@@ -20,6 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.proofs.family import Family, Floats, Points
+from sweep.solvers.compiling.lanes import jit
 
 Rho = TypeVar("Rho", float, Floats)
 
@@ -31,6 +32,7 @@ SLOWEST = 1 - 0.9 * FINEST
 _LAST_DIGIT = 2.0**-9  # of a probed rate, in bracket widths
 
 LARGEST_BOUND = 1e20
+HOPELESS = LARGEST_BOUND / 100  # a refutation from here up settles a cell
 _ORIGIN = log(LARGEST_BOUND) - 1
 
 
@@ -41,6 +43,7 @@ class Bracket(NamedTuple):
     highest_doubt: float
 
 
+@jit
 def bound_at(position: Rho) -> Rho:
     return np.exp(position + _ORIGIN)  # type: ignore[no-any-return]
 
@@ -49,22 +52,26 @@ def position_of(bound: Floats) -> Floats:
     return np.asarray(np.log(bound) - _ORIGIN)
 
 
+@jit
 def level_at(probe: float, is_bound: bool) -> float:
     """The factor on a pencil's second part, to a few roundings."""
     return 1 / bound_at(probe) if is_bound else probe * probe
 
 
+@jit
 def target_width(rho: Rho, tolerance: float) -> Rho:
     """Rates crowd near 1, so there the bracket must be small beside 1 − ρ as well."""
     return np.maximum(FINEST, np.minimum(tolerance, (1 - rho) / 100))  # type: ignore[no-any-return]
 
 
+@jit
 def begin(lower: float, upper: float, tolerance: float) -> tuple[Bracket, float]:
     """The bracket and its first probe. The rate on quadratics is often the answer."""
     step = min(0.9 * target_width(lower, tolerance), (upper - lower) / 2)
     return Bracket(lower, upper, inf, -inf), lower + step
 
 
+@jit
 def advance(
     bracket: Bracket, probe: float, verdict: int, tolerance: float, is_bound: bool = False
 ) -> tuple[Bracket, float]:
@@ -82,6 +89,7 @@ def advance(
     return bracket, next_probe(bracket, tolerance, is_bound)
 
 
+@jit
 def next_probe(bracket: Bracket, tolerance: float, is_bound: bool = False) -> float:
     lower, upper, lowest_doubt, highest_doubt = bracket
     width = target_width(upper, tolerance)
@@ -100,6 +108,7 @@ def next_probe(bracket: Bracket, tolerance: float, is_bound: bool = False) -> fl
     return lower + below / 2 if below > above else upper - above / 2
 
 
+@jit
 def shortened(probe: float, bracket: Bracket, tolerance: float) -> float:
     """A rate near `probe` that ends in zeros, so that it compresses once it is checked."""
     shift = _LAST_DIGIT * 2.0**52 * target_width(probe, tolerance)

@@ -61,7 +61,7 @@ class LinearRate:
         family, backend = self.family, SOLVERS[self.solver]
         least, most = backend.tile_cells
         cells = least, min(most, _TILE_UNKNOWNS // family.unknowns)
-        return Cost(backend.seconds(family), cells, backend.lanes)
+        return Cost(backend.seconds(family), cells, backend.together(family))
 
     def compute(self, axes: Axes) -> Measurements:
         points = Points.of(self.family.parameters, axes)

@@ -18,7 +18,7 @@ from llvmlite import binding
 from numba.extending import overload
 
 from sweep.solvers.compiling import lane_types  # noqa: F401  (its import registers the types)
-from sweep.solvers.compiling.lanes import HELPERS, LOOPS, ROUTINES
+from sweep.solvers.compiling.lanes import HELPERS, KINDS, LOOPS, ROUTINES
 
 _NEWEST_TESTED = (0, 68)
 _SETTINGS = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "BOUNDSCHECK")
@@ -91,8 +91,13 @@ def _register(helper: Callable[..., Any]) -> None:
     options: Any = {"forceinline": True}
     if helper in ROUTINES:
         options = {"fastmath": {"reassoc", "contract"} if ROUTINES[helper] else False}
-    body = LOOPS.get(helper, helper)
-    overload(helper, options | {"error_model": "numpy"}, strict=False)(lambda *_: body)
+        options |= {"_nrt": False} if ROUTINES[helper] and takes_short_cuts() else {}
+
+    def body(*given: Any) -> Callable[..., Any]:
+        routine = KINDS[helper][given[0].instance_class] if helper in KINDS else helper
+        return LOOPS.get(routine, routine)
+
+    overload(helper, options | {"error_model": "numpy"}, strict=False)(body)
 
 
 def _kept_in(folder: Path, function: Callable[..., Any], options: dict[str, Any]) -> Any:

@@ -16,7 +16,17 @@ from numba.extending import (
     unbox,
 )
 
-from sweep.solvers.compiling.lanes import LANES, LaneArray, call, fill, if_above, sqrt
+from sweep.solvers.compiling.lanes import (
+    LANES,
+    LaneArray,
+    call,
+    fill,
+    if_above,
+    load,
+    spread,
+    sqrt,
+    store,
+)
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
@@ -161,6 +171,45 @@ def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 lower_builtin(operator.getitem, _LaneArrayType, types.Any)(_load)
 lower_builtin(operator.setitem, _LaneArrayType, types.Any, types.Any)(_store)
+
+
+def _entry(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """The address of array[row, column], with no look at the signs of the indices."""
+    kind, *indices = signature.args[:3]
+    array, word = context.make_array(kind)(context, builder, values[0]), ir.IntType(64)
+    address = builder.ptrtoint(array.data, word)
+    for axis in range(kind.ndim):
+        at = 2 - kind.ndim + axis
+        index = context.cast(builder, values[1 + at], indices[at], types.int64)
+        is_dense = kind.layout == "C" and at == 1
+        stride = word(8) if is_dense else builder.extract_value(array.strides, axis)
+        address = builder.add(address, builder.mul(index, stride))
+    return address
+
+
+def _load_from(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    place = builder.inttoptr(_entry(context, builder, signature, values), _VECTOR.as_pointer())
+    return builder.load(place, align=8)
+
+
+def _store_in(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    place = builder.inttoptr(_entry(context, builder, signature, values), _VECTOR.as_pointer())
+    builder.store(values[3], place, align=8)
+    return context.get_dummy_value()
+
+
+def _spread(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    address = _entry(context, builder, signature, values)
+    number = builder.load(builder.inttoptr(address, ir.DoubleType().as_pointer()))
+    return _as_vector(context, builder, types.float64, number)
+
+
+_PLACE = types.Array, types.Integer, types.Integer
+for _function, _emit in (load, _load_from), (spread, _spread):
+    type_callable(_function)(lambda context: lambda array, row, column: _lanes)
+    lower_builtin(_function, *_PLACE)(_emit)
+type_callable(store)(lambda context: lambda array, row, column, value: types.none)
+lower_builtin(store, *_PLACE, _LanesType)(_store_in)
 
 
 def _call(context: Any, builder: Any, signature: Any, values: Any) -> Any:

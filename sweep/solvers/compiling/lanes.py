@@ -25,6 +25,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 HELPERS: list[Callable[..., Any]] = []
 ROUTINES: dict[Callable[..., Any], bool] = {}  # and whether its sums may be reordered
 LOOPS: dict[Callable[..., Any], Callable[..., Any]] = {}  # what is compiled in a routine's place
+KINDS: dict[Callable[..., Any], dict[type, Callable[..., Any]]] = {}
 
 
 def jit(function: Function) -> Function:
@@ -40,7 +41,10 @@ def strict(function: Function) -> Function:
 
 
 def quick(function: Function) -> Function:
-    """As `strict`, but its sums may be reordered, so that they run in vector registers."""
+    """As `strict`, but its sums may be reordered, so that they run in vector registers.
+
+    It may neither make nor return an array, and so need not count references.
+    """
     ROUTINES[function] = True
     return function
 
@@ -57,6 +61,17 @@ def quick_or(on_arrays: Callable[..., Any]) -> Callable[[Function], Function]:
         return cast(Function, routine)
 
     return decorate
+
+
+def by_kind(routines: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
+    """Calls that routine which is for the class of its first argument, a named tuple."""
+    pairs = tuple(routines.items())
+
+    def routine(first: Any, *others: Any) -> Any:
+        return dict(pairs)[type(first)](first, *others)
+
+    KINDS[quick(routine)] = routines
+    return routine
 
 
 class LaneArray:
@@ -77,6 +92,20 @@ class LaneArray:
 
 def fill(value: float) -> Lanes:
     return np.full(LANES, value)
+
+
+def load(array: Floats, row: int, column: int) -> Lanes:
+    """From that column on, which must exist. A vector counts as row 0."""
+    return np.atleast_2d(array)[row, column : column + LANES].copy()
+
+
+def store(array: Floats, row: int, column: int, value: Lanes) -> None:
+    np.atleast_2d(array)[row, column : column + LANES] = value
+
+
+def spread(array: Floats, row: int, column: int) -> Lanes:
+    """One entry in every lane."""
+    return fill(np.atleast_2d(array)[row, column])
 
 
 def sqrt(value: Lanes) -> Lanes:

@@ -22,7 +22,7 @@ class Kernels(NamedTuple):
     proved_bound: Callable[..., float]
 
 
-_FEW = 700  # facts, up to which one point is solved sooner by numpy than with the compiler's help
+_FEW = 1000  # facts, up to which one point is solved sooner by numpy than with the compiler's help
 _PLAIN = Kernels(
     evaluation.prepare,
     evaluation.appraise,

@@ -7,8 +7,9 @@ import numpy as np
 from sweep.proofs.family import Floats
 from sweep.proofs.gram_program import Indices, Sums
 from sweep.solvers.compiling.lanes import quick_or, strict
-from sweep.solvers.gram.dense import add, dot, product, transposed
-from sweep.solvers.gram.path_following import Facts, Iterate, of_gram, terms_of
+from sweep.solvers.gram.dense import add, dot, with_padding
+from sweep.solvers.gram.path_following import Facts, Iterate, products_in
+from sweep.solvers.gram.products import Terms, applied
 
 _SLOPES = np.array([0.0, 0.3, 0.7, 1.0])
 _FALL = 0.05  # the most that a guess may fall from one basis vector to the next
@@ -47,21 +48,21 @@ def prepare(vectors: Sums, basis: Indices, guesses: Sums, table: Floats, sizes: 
     return unrolled(vectors, basis, table)
 
 
-def _sizes_at_once(facts: Facts, gram: Floats, F: Floats, scales: Floats) -> None:
-    (owners, a, b, coefficients), norms = terms_of(facts), np.sqrt(abs(gram.diagonal()))
-    terms = np.bincount(owners, abs(coefficients) * norms[a] * norms[b], len(scales))
-    scales[:] = abs(facts.b) + terms + abs(F) @ abs(facts.E)
+def _sizes_at_once(terms: Terms, gram: Floats, facts: Facts, F: Floats, scales: Floats) -> None:
+    norms = np.sqrt(abs(gram.diagonal()))
+    sizes = abs(terms.coefficient) * norms[terms.left] * norms[terms.right]
+    scales[:] = abs(facts.b) + np.bincount(terms.owner, sizes, len(scales)) + abs(F) @ abs(facts.E)
 
 
 @quick_or(_sizes_at_once)
-def _sizes(facts: Facts, gram: Floats, F: Floats, scales: Floats) -> None:
-    norms = np.empty(len(gram))
-    for a in range(len(gram)):
-        norms[a] = sqrt(abs(gram[a, a]))
+def _sizes(terms: Terms, gram: Floats, facts: Facts, F: Floats, scales: Floats) -> None:
+    for k in range(len(gram)):
+        gram[k, k] = sqrt(abs(gram[k, k]))
     for i in range(len(scales)):
         total = abs(facts.b[i])
-        for t in range(facts.first[i], facts.last[i]):
-            total += abs(facts.coefficient[t]) * norms[facts.left[t]] * norms[facts.right[t]]
+        for t in range(terms.start[i], terms.start[i + 1]):
+            a, b = np.uint64(terms.left[t]), np.uint64(terms.right[t])
+            total += abs(terms.coefficient[t]) * gram[a, a] * gram[b, b]
         scales[i] = total
     for k in range(len(F)):
         for i in range(len(scales)):
@@ -71,12 +72,12 @@ def _sizes(facts: Facts, gram: Floats, F: Floats, scales: Floats) -> None:
 @strict
 def appraise(facts: Facts, G: Floats, F: Floats, scales: Floats) -> Floats:
     """Each fact's value at (G, F). `scales` gets what it would be if nothing in it cancelled."""
-    gram = product(product(facts.V, G), transposed(facts.V))
-    slacks = of_gram(facts, gram)
+    products, slacks = products_in(facts), np.empty(len(scales))
+    applied(products, with_padding(G), slacks, slacks)
     add(slacks, 1.0, facts.b)
     for k in range(len(F)):
         add(slacks, F[k], facts.E[k])
-    _sizes(facts, gram, F, scales)
+    _sizes(products.terms, products.gram, facts, F, scales)
     return slacks
 
 

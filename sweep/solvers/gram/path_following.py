@@ -2,13 +2,17 @@
 
 With A the facts' inner products, E their values and b their constants, the two problems are
 
-    maximise  cᵀF   with  s = A(G) + EF + b,   G ⪰ 0,   s ≥ 0,
-    minimise  bᵀλ   with  S = −A*(λ),   Eᵀλ + c = 0,   S ⪰ 0,   λ ≥ 0.
+    maximise  cᵀF   with  s = A(G) + EF + b − Rᵀg,   G ⪰ 0,   s, g ≥ 0,
+    minimise  bᵀλ   with  S = −A*(λ),   t = Rλ,   Eᵀλ + c = 0,   S ⪰ 0,   λ, t ≥ 0.
 
-It takes Mehrotra's predictor and corrector along the HKM direction, from an infeasible start. No
-fact is ever written as a matrix. Each has a few terms in the used vectors, the rows of V, so all
-that the method needs of G and S⁻¹ is in VGVᵀ and VS⁻¹Vᵀ, and an entry of the Schur complement
-costs the same whatever the number of steps.
+The rows of R are further *limits* on the weights λ. An iterate keeps g after s, and t after λ.
+
+It takes Mehrotra's predictor and corrector along the HKM direction, from an infeasible start. A and
+R are given as `products.Products` or as a `tables.Table`. Each has three routines:
+
+    applied(facts, G, s, out)       out ← A(G) − Rᵀg
+    combined(facts, weights, S)     S ← −A*(λ), and t ← Rλ
+    schur(facts, G, Z, ratios, H)   H[i, j] += tr(A_i G A_j Z) + Σ_k R_ki R_kj g_k/t_k, for j ≥ i
 """
 
 from typing import NamedTuple
@@ -18,28 +22,39 @@ import numpy as np
 from sweep.interruption import Switch
 from sweep.proofs.family import Floats
 from sweep.proofs.gram_program import Indices, Mask
-from sweep.solvers.compiling.lanes import quick, quick_or
+from sweep.solvers.compiling.lanes import LANES, by_kind, load, quick, quick_or, store, strict
+from sweep.solvers.gram import products, tables
 from sweep.solvers.gram.dense import (
+    LONGEST_STEP,
     add,
+    add_symmetric_part,
     backward,
     cholesky,
-    cholesky_in_panels,
-    combined,
     copy,
     dot,
-    dot_of_sizes,
-    flat,
     forward,
-    inverse_from,
+    inner,
     longest_step,
-    product,
-    symmetric,
-    transposed,
+    matrix,
+    padded,
+    paste,
+    room_for_steps,
+    set_all,
+    set_product,
+    set_sum,
+    with_padding,
 )
+from sweep.solvers.gram.products import Products, products_of
+from sweep.solvers.gram.tables import Table
 
 _ITERATIONS = 120
 _PATIENCE = 5  # iterations without progress, once the end is near
-_BAND = 24  # rows of the Schur complement, so that numpy works in the processor's cache
+# No step aims below this share of the gap that is wanted. So the last iterate is well centred.
+CENTRED = 0.4
+
+_applied = by_kind({Products: products.applied, Table: tables.applied})
+_combined = by_kind({Products: products.combined, Table: tables.combined})
+_schur = by_kind({Products: products.schur, Table: tables.schur})
 
 
 class Facts(NamedTuple):
@@ -65,180 +80,162 @@ class Iterate(NamedTuple):
     weights: Floats
 
 
-def terms_of(facts: Facts) -> tuple[Indices, Indices, Indices, Floats]:
-    """The fact, the two vectors and the coefficient of each term."""
-    counts = facts.last - facts.first
-    owners = np.repeat(np.arange(len(counts)), counts)
-    terms = np.arange(len(owners)) + (facts.last - np.cumsum(counts))[owners]
-    return owners, facts.left[terms], facts.right[terms], facts.coefficient[terms]
+class Problem(NamedTuple):
+    """As the method reads it, with the rows of E padded."""
+
+    facts: Products | Table
+    E: Floats
+    b: Floats
+    c: Floats
+    is_free: Mask  # for each weight and limit, whether it may be negative
+    starts: Indices  # of the block of each row of G
 
 
-def _of_gram_at_once(facts: Facts, gram: Floats) -> Floats:
-    owners, a, b, coefficients = terms_of(facts)
-    terms = coefficients * (gram[a, b] + gram[b, a]) / 2
-    return np.bincount(owners, terms, len(facts.b)).astype(float)
+class Newton(NamedTuple):
+    """The factors of [H E; Eᵀ 0], with the inverses of their pivots."""
+
+    H: Floats  # with Eᵀ beside it
+    pivots: Floats
+    complement: Floats
+    last_pivots: Floats
+    stiffness: Floats
 
 
-@quick_or(_of_gram_at_once)
-def of_gram(facts: Facts, gram: Floats) -> Floats:
-    """A(G), from VGVᵀ, which need not be symmetric."""
-    result = np.zeros(len(facts.b))
-    for i in range(len(result)):
-        for t in range(facts.first[i], facts.last[i]):
-            a, b = facts.left[t], facts.right[t]
-            result[i] += facts.coefficient[t] * (gram[a, b] + gram[b, a]) / 2
-    return result
+class Workspace(NamedTuple):
+    # What an iterate lacks of each equation.
+    primal: Floats
+    values: Floats
+    dual: Floats
+    proof: Floats  # −A*(λ)
+    limits: Floats  # λ, and then Rλ
+    # The step, and what it is found from.
+    step: Iterate
+    Z: Floats  # S⁻¹
+    ratios: Floats
+    newton: Newton
+    # The rest is room to work in.
+    x: Floats
+    y: Floats
+    squares: Floats
+    factor: Floats
+    trials: Floats
 
 
-def _weighted_at_once(facts: Facts, weights: Floats, Vt: Floats) -> Floats:
-    (owners, a, b, coefficients), count = terms_of(facts), len(facts.V)
-    halves = np.bincount(a * count + b, weights[owners] * coefficients / 2, count**2)
-    W = halves.reshape(count, count)
-    return symmetric(Vt @ ((W + W.T) @ facts.V))
+class Progress(NamedTuple):
+    bound: float
+    attained: float
+    duality: float
+    error: float  # of the bound
 
 
-@quick_or(_weighted_at_once)
-def weighted(facts: Facts, weights: Floats, Vt: Floats) -> Floats:
-    """A*(λ)"""
-    W = np.zeros((len(facts.V), len(facts.V)))
-    for i in range(len(weights)):
-        for t in range(facts.first[i], facts.last[i]):
-            half = weights[i] * facts.coefficient[t] / 2
-            W[facts.left[t], facts.right[t]] += half
-            W[facts.right[t], facts.left[t]] += half
-    return symmetric(product(Vt, product(W, facts.V)))
+@strict
+def blank_iterate(order: int, values: int, signs: int) -> Iterate:
+    G, S = matrix(order, order), matrix(order, order)
+    return Iterate(G, np.zeros(values), np.zeros(signs), S, np.zeros(signs))
 
 
-def _schur_at_once(facts: Facts, gram: Floats, inverse: Floats, H: Floats) -> None:
-    """A fact is a sum of a few products of a used vector p with a mixture u of them."""
-    (owners, a, b, coefficients), count = terms_of(facts), len(gram)
-    uses = np.bincount(np.append(owners * count + a, owners * count + b))
-    swaps = uses[owners * count + b] > uses[owners * count + a]
-    keys, places = np.unique(owners * count + np.where(swaps, b, a), return_inverse=True)
-    (owners, p), u = np.divmod(keys, count), np.zeros((len(keys), count))
-    np.add.at(u, (places, np.where(swaps, a, b)), coefficients / 2)
-    (Gp, Gu), (Zp, Zu) = ((each[:, p], each @ u.T) for each in (gram, inverse))
-    present, starts = np.unique(owners, return_index=True)
-    ends = np.append(starts[1:], len(keys))
-    H[: H.shape[1]] = 0.0
-    for first in range(0, len(present), _BAND):
-        last = min(first + _BAND, len(present))
-        rows, end = slice(starts[first], ends[last - 1]), ends[last - 1]
-        band = Gp[p[rows], :end] * (u[rows] @ Zu[:, :end])
-        band += Zp[p[rows], :end] * (u[rows] @ Gu[:, :end])
-        band += Gu[p[rows], :end] * (u[rows] @ Zp[:, :end])
-        band += Zu[p[rows], :end] * (u[rows] @ Gp[:, :end])
-        band = (present[first:last, None] == owners[rows]) @ band
-        H[present[first:last, None], present[:last]] = np.add.reduceat(band, starts[:last], axis=1)
+@strict
+def workspace_for(order: int, values: int, count: int, signs: int) -> Workspace:
+    """For `count` facts, which with the limits make so many `signs`."""
+    H, complement = np.zeros((count, padded(count) + padded(values))), matrix(values, values)
+    return Workspace(
+        np.zeros(count),
+        np.zeros(values),
+        matrix(order, order),
+        matrix(order, order),
+        np.zeros(signs),
+        blank_iterate(order, values, signs),
+        matrix(order, order),
+        np.zeros(signs),
+        Newton(H, np.zeros(count), complement, np.zeros(values), np.zeros(values)),
+        np.zeros(signs),
+        np.zeros(max(values, order)),
+        np.zeros((3, order, padded(order))),
+        np.zeros((order, 2 * padded(order))),
+        room_for_steps(order),
+    )
 
 
-@quick_or(_schur_at_once)
-def _schur(facts: Facts, gram: Floats, inverse: Floats, H: Floats) -> None:
-    """H[i, j] = tr(A_i G A_j S⁻¹), for j ≤ i."""
-    count = len(gram)
-    slot, support = np.full(count, -1), np.zeros(count + 4, np.int64)
-    for i in range(len(facts.b)):
-        size = 0
-        for t in range(facts.first[i], facts.last[i]):
-            for a in (facts.left[t], facts.right[t]):
-                if slot[a] < 0:
-                    slot[a], support[size], size = size, a, size + 1
-        for j in range(i + 1):
-            H[i, j] = 0.0
-        # Most facts speak of four vectors, so four at a time are laid side by side.
-        for base in range(0, size, 4):
-            T = np.zeros((count, 8))
-            for t in range(facts.first[i], facts.last[i]):
-                for a, b in ((facts.left[t], facts.right[t]), (facts.right[t], facts.left[t])):
-                    lane = slot[a] - base
-                    if 0 <= lane < 4:
-                        for k in range(count):
-                            T[k, lane] += facts.coefficient[t] / 4 * gram[b, k]
-            for lane in range(min(4, size - base)):
-                for k in range(count):
-                    T[k, 4 + lane] = inverse[support[base + lane], k]
-            for j in range(i + 1):
-                total = 0.0
-                for term in range(np.uint64(facts.first[j]), np.uint64(facts.last[j])):
-                    p, q = np.uint64(facts.left[term]), np.uint64(facts.right[term])
-                    both = 0.0
-                    for k in range(4):
-                        both += T[p, k] * T[q, 4 + k] + T[q, k] * T[p, 4 + k]
-                    total += facts.coefficient[term] * both
-                H[i, j] += total
-        for k in range(size):
-            slot[support[k]] = -1
+@quick
+def copy_iterate(to: Iterate, source: Iterate) -> None:
+    paste(to.G, source.G)
+    paste(to.S, source.S)
+    copy(to.F, source.F)
+    copy(to.s, source.s)
+    copy(to.weights, source.weights)
 
 
 @quick_or(lambda a, weights: a @ (a * weights))
 def _weighted_square(a: Floats, weights: Floats) -> float:
     total = 0.0
-    for i in range(len(a)):
+    for i in range(len(weights)):
         total += a[i] * a[i] * weights[i]
     return total
 
 
-@quick_or(lambda H, E, weights: np.add(H, (E.T * weights) @ E, out=H))
-def _add_outer_products(H: Floats, E: Floats, weights: Floats) -> None:
-    """Of the rows of E, to the lower triangle."""
-    for k in range(len(E)):
-        for i in range(len(H)):
-            factor = weights[k] * E[k, i]
-            for j in range(i + 1 if factor else 0):
-                H[i, j] += factor * E[k, j]
+def _border_at_once(H: Floats, E: Floats, stiffness: Floats) -> None:
+    H[:, : len(H)] += (E.T * stiffness) @ E
+    H[:, len(H) :] = E.T
+
+
+@quick_or(_border_at_once)
+def _border(H: Floats, E: Floats, stiffness: Floats) -> None:
+    """Add EΓEᵀ, and put E beside it."""
+    for i in range(len(H)):
+        for k in range(len(E)):
+            H[i, E.shape[1] + k] = E[k, i]
+            for j in range(i // LANES * LANES, E.shape[1] if E[k, i] else 0, LANES):
+                store(H, i, j, load(H, i, j) + stiffness[k] * E[k, i] * load(E, k, j))
 
 
 @quick
-def _factorise(facts: Facts, H: Floats, stiffness: Floats) -> Floats:
-    """Factor H + EΓEᵀ in place, with Eᵀ below it, and give the factor of the complement.
+def _factorise(E: Floats, newton: Newton) -> None:
+    """Of H + EΓEᵀ, and of the complement.
 
     The term in Γ changes no solution. It keeps H definite where the facts' matrices are dependent.
     """
-    E, count = facts.E, len(facts.b)
-    softness, least = np.zeros(count), np.inf  # the inverse of the diagonal
-    for i in range(count):
-        if H[i, i] > 0:
-            softness[i], least = 1 / H[i, i], min(least, H[i, i])
+    H, softness, complement, _, stiffness = newton
+    least, has_zeros = np.inf, False
+    for i in range(len(H)):
+        softness[i] = 1 / H[i, i] if H[i, i] > 0 else 0.0
+        least, has_zeros = min(least, H[i, i] if H[i, i] > 0 else np.inf), has_zeros or H[i, i] <= 0
     for is_first in (True, False):
-        for k in range(len(E)):
+        for k in range(len(E) if is_first or has_zeros else 0):
             total = _weighted_square(E[k], softness)
             stiffness[k] = 1 / total if total > 0 else 0.0
         # An equation in values alone has no diagonal entry, and takes its size from those values.
-        for i in range(count if is_first else 0):
+        for i in range(len(H) if is_first and has_zeros else 0):
             if not H[i, i] > 0:
                 total = 0.0
                 for k in range(len(E)):
                     total += stiffness[k] * E[k, i] ** 2
                 softness[i] = 1 / (total if total > 0 else least)
-    copy(flat(H[count:]), flat(E))
-    _add_outer_products(H[:count], E, stiffness)
-    cholesky_in_panels(H)
-    complement = product(H[count:], transposed(H[count:]))
-    cholesky(complement, True)
-    return complement
+    _border(H, E, stiffness)
+    cholesky(H, newton.pivots, True)
+    set_product(complement, H[:, E.shape[1] :].T, H[:, E.shape[1] :])
+    cholesky(complement, newton.last_pivots, True)
 
 
 @quick
-def _solve(
-    E: Floats, H: Floats, complement: Floats, stiffness: Floats, x: Floats, y: Floats
-) -> None:
+def _solve(E: Floats, newton: Newton, x: Floats, y: Floats) -> None:
     """Overwrite (x, y) with the solution of [H E; Eᵀ 0]."""
-    count = len(x)
+    H, pivots, complement, last_pivots, stiffness = newton
+    beside = H[:, E.shape[1] :]
     for k in range(len(y)):
         add(x, stiffness[k] * y[k], E[k])
-    forward(H, x)
+    forward(H, pivots, x)
     for k in range(len(y)):
-        y[k] = dot(H[count + k], x) - y[k]
-    forward(complement, y)
-    backward(complement, y)
+        y[k] = dot(x, beside[:, k]) - y[k]
+    forward(complement, last_pivots, y)
+    backward(complement, last_pivots, y)
     for k in range(len(y)):
-        add(x, -y[k], H[count + k])
-    backward(H, x)
+        add(x, -y[k], beside[:, k])
+    backward(H, pivots, x)
 
 
 @quick
 def _ratio(x: Floats, change: Floats, is_free: Mask) -> float:
-    most = 1.25
+    most = LONGEST_STEP
     for i in range(len(x)):
         if not is_free[i] and x[i] + most * change[i] < 0:
             most = -x[i] / change[i]
@@ -246,121 +243,195 @@ def _ratio(x: Floats, change: Floats, is_free: Mask) -> float:
 
 
 @quick
-def _slacks(facts: Facts, gram: Floats, F: Floats) -> Floats:
-    result = of_gram(facts, gram)
-    for k in range(len(F)):
-        add(result, F[k], facts.E[k])
-    return result
+def measure(problem: Problem, at: Iterate, work: Workspace) -> Progress:
+    """It leaves in `work` what the iterate lacks, which `advance` goes on from."""
+    primal, count = work.primal, len(problem.b)
+    weights, error = at.weights[:count], 0.0
+    copy(work.limits, at.weights)
+    _combined(problem.facts, work.limits, work.proof)
+    set_sum(work.dual, work.proof, -1.0, at.S)
+    _applied(problem.facts, at.G, at.s, primal)
+    for k in range(len(at.F)):
+        add(primal, at.F[k], problem.E[k])
+        work.values[k] = -problem.c[k] - dot(weights, problem.E[k])
+    for i in range(count):
+        primal[i] = at.s[i] - primal[i] - problem.b[i]
+        error += abs(primal[i] * weights[i])
+    bound, attained = dot(problem.b, weights), dot(problem.c, at.F)
+    duality = inner(at.G, at.S) + dot(at.s, at.weights)
+    return Progress(bound, attained, duality, error + max(duality, abs(bound - attained)))
 
 
 @quick
-def _direction(
-    facts: Facts,
-    at: Iterate,
-    system: tuple[Floats, Floats, Floats, Floats, Floats],
-    lacks: tuple[Floats, Floats, Floats],
-    aims: tuple[Floats, Floats],
-    passes: int,
-) -> Iterate:
-    """The Newton step. Further passes solve again for what rounding left of the equations."""
-    (Vt, Z, H, complement, stiffness), (primal, values, dual) = system, lacks
-    count = len(primal)
-    dF, weights, ds = np.zeros(len(values)), np.zeros(count), aims[1].copy()
-    dS, dG = dual, symmetric(combined(aims[0], -1.0, product(product(at.G, dual), Z)))
-    for _ in range(passes):
-        x, y = _slacks(facts, product(product(facts.V, dG), Vt), dF), np.empty(len(values))
-        for i in range(count):
-            x[i] = primal[i] + ds[i] - x[i]
-        for k in range(len(y)):
-            y[k] = values[k] - dot(facts.E[k], weights)
-        _solve(facts.E, H, complement, stiffness, x, y)
-        add(weights, 1.0, x)
-        add(dF, 1.0, y)
-        for i in range(count):
-            ds[i] -= 0.0 if facts.is_equality[i] else at.s[i] / at.weights[i] * x[i]
-        more = weighted(facts, x, Vt)
-        dS = combined(dS, -1.0, more)
-        dG = symmetric(combined(dG, 1.0, product(product(at.G, more), Z)))
-    return Iterate(dG, dF, ds, dS, weights)
+def is_definite(A: Floats, work: Workspace) -> bool:
+    set_sum(work.squares[0], A, 0.0, A)
+    return cholesky(work.squares[0], work.y, False)
+
+
+@quick
+def is_feasible(problem: Problem, work: Workspace) -> bool:
+    """Whether the weights that were last measured meet their inequalities strictly."""
+    for i in range(len(problem.b), len(work.limits)):
+        if not work.limits[i] > 0:
+            return False
+    return is_definite(work.proof, work)
+
+
+@quick
+def _invert(S: Floats, work: Workspace) -> bool:
+    factor, width = work.factor, S.shape[1]
+    set_all(factor, 0.0)
+    set_sum(factor[:, :width], S, 0.0, S)
+    for i in range(len(S)):
+        factor[i, width + i] = 1.0
+    if not cholesky(factor, work.y, False):
+        return False
+    set_product(work.Z, factor[:, width:].T, factor[:, width:])
+    return True
+
+
+@quick
+def _take_off(dG: Floats, A: Floats, B: Floats, Z: Floats, squares: Floats) -> None:
+    """The symmetric part of ABZ."""
+    set_product(squares[0], A, B)
+    set_product(squares[1], squares[0], Z)
+    add_symmetric_part(dG, -1.0, squares[1])
+
+
+@quick
+def _meet_equations(problem: Problem, G: Floats, work: Workspace) -> None:
+    """Change the step until it does, keeping what it aims at. Repeat to mend rounding errors."""
+    step, count, more = work.step, len(problem.b), work.squares[2]
+    x, y = work.x[:count], work.y[: len(step.F)]
+    _applied(problem.facts, step.G, step.s, x)
+    for k in range(len(y)):
+        add(x, step.F[k], problem.E[k])
+        y[k] = work.values[k] - dot(step.weights[:count], problem.E[k])
+    for i in range(count):
+        x[i] = work.primal[i] + step.s[i] - x[i]
+    _solve(problem.E, work.newton, x, y)
+    _combined(problem.facts, work.x, more)
+    add(step.F, 1.0, y)
+    for i in range(len(work.x)):
+        step.weights[i] += work.x[i]
+        step.s[i] -= work.ratios[i] * work.x[i]
+    set_sum(step.S, step.S, 1.0, more)
+    _take_off(step.G, G, more, work.Z, work.squares)
+
+
+@quick
+def _reach(problem: Problem, at: Iterate, step: Iterate, trials: Floats) -> tuple[float, float]:
+    """The longest steps in the two problems."""
+    free, starts = problem.is_free, problem.starts
+    return (
+        longest_step(at.G, step.G, _ratio(at.s, step.s, free), starts, trials),
+        longest_step(at.S, step.S, _ratio(at.weights, step.weights, free), starts, trials),
+    )
+
+
+@quick
+def advance(
+    problem: Problem, at: Iterate, work: Workspace, least: float, is_late: bool
+) -> tuple[float, float]:
+    """One step, which aims at no duality gap below `least`. Gives its lengths in the two problems.
+
+    Both are 0 if the method has broken down.
+    """
+    (G, F, s, S, weights), step, count = at, work.step, len(problem.b)
+    duality, degree, H = inner(G, S) + dot(s, weights), len(G), work.newton.H
+    if not (duality > 0 and _invert(S, work)):
+        return 0.0, 0.0
+    for i in range(len(s)):
+        degree += not problem.is_free[i]
+        work.ratios[i] = 0.0 if problem.is_free[i] else s[i] / weights[i]
+        step.weights[i] = work.limits[i] - weights[i]
+        step.s[i] = -work.ratios[i] * work.limits[i]
+    set_all(H, 0.0)
+    _schur(problem.facts, G, work.Z, work.ratios, H)
+    for i in range(count):
+        H[i, i] += work.ratios[i]
+    _factorise(problem.E, work.newton)
+
+    for k in range(len(F)):
+        step.F[k] = 0.0
+    set_sum(step.S, work.dual, 0.0, work.dual)
+    set_sum(step.G, G, -2.0, G)
+    _take_off(step.G, G, work.dual, work.Z, work.squares)
+    _meet_equations(problem, G, work)
+    ahead, behind = _reach(problem, at, step, work.trials)
+
+    ahead, behind = min(ahead, 1.0), min(behind, 1.0)
+    set_sum(work.squares[0], G, ahead, step.G)
+    set_sum(work.squares[1], S, behind, step.S)
+    left = inner(work.squares[0], work.squares[1])
+    for i in range(len(s)):
+        left += (s[i] + ahead * step.s[i]) * (weights[i] + behind * step.weights[i])
+    power = max(1.0, 3 * min(ahead, behind) ** 2)
+    mu = max(min(1.0, max(left / duality, 1e-9) ** power) * duality, least) / degree
+    _take_off(step.G, step.G, step.S, work.Z, work.squares)
+    add_symmetric_part(step.G, mu, work.Z)
+    for i in range(len(s)):
+        step.s[i] += 0.0 if problem.is_free[i] else (mu - step.s[i] * step.weights[i]) / weights[i]
+    for _ in range(2 if is_late else 1):
+        _meet_equations(problem, G, work)
+    ahead, behind = _reach(problem, at, step, work.trials)
+
+    share = 0.9 + 0.08 * min(ahead, behind, 1.0)
+    ahead, behind = min(1.0, share * ahead), min(1.0, share * behind)
+    if not max(ahead, behind) > 1e-7:
+        return 0.0, 0.0
+    set_sum(G, G, ahead, step.G)
+    add(F, ahead, step.F)
+    add(s, ahead, step.s)
+    set_sum(S, S, behind, step.S)
+    add(weights, behind, step.weights)
+    return ahead, behind
+
+
+@strict
+def products_in(facts: Facts) -> Products:
+    return products_of(facts.V, facts.first, facts.last, facts.left, facts.right, facts.coefficient)
+
+
+@quick_or(
+    lambda E, weights, lack, grain: (abs(lack) <= 1e-9 * (abs(E) @ abs(weights)) + grain).all()
+)
+def _is_balanced(E: Floats, weights: Floats, lack: Floats, grain: Floats) -> bool:
+    for k in range(len(E)):
+        flow = 0.0
+        for i in range(len(weights)):
+            flow += abs(E[k, i] * weights[i])
+        if not abs(lack[k]) <= 1e-9 * flow + grain[k]:
+            return False
+    return True
 
 
 def follow(
-    facts: Facts, at: Iterate, best: Iterate, grain: Floats, gap: float, stop: Switch
+    facts: Facts, start: Iterate, best: Iterate, grain: Floats, gap: float, stop: Switch
 ) -> float:
-    """Move `at` until its relative error is below `gap`, or no longer falls.
+    """Move `start` until its relative error is below `gap`, or no longer falls.
 
     `best` gets the iterate with the least error among those whose weights are a proof in floating
     point, where each value cancels to within its `grain`. The result is that error, or infinity.
     """
-    V, free, (G, F, s, S, weights) = facts.V, facts.is_equality, at
-    Vt, count, order = transposed(V), len(s), len(G)
-    H, stiffness = np.empty((count + len(F), count)), np.empty(len(F))
-    degree = order + count - np.count_nonzero(free)
+    order, values, count = len(start.G), len(facts.c), len(facts.b)
+    E, starts = with_padding(facts.E), np.zeros(order, np.int64)
+    problem = Problem(products_in(facts), E, facts.b, facts.c, facts.is_equality, starts)
+    at, work = blank_iterate(order, values, count), workspace_for(order, values, count, count)
+    copy_iterate(at, start)
     least, relative, idle = np.inf, np.inf, 0
     for iteration in range(_ITERATIONS):
-        gram = product(product(V, G), Vt)
-        primal, values = _slacks(facts, gram, F), np.empty(len(F))
-        proof = combined(np.zeros((order, order)), -1.0, weighted(facts, weights, Vt))
-        dual = combined(proof, -1.0, S)
-        bound, duality = dot(facts.b, weights), dot(flat(G), flat(S)) + dot(s, weights)
-        error, is_balanced = 0.0, True
-        for i in range(count):
-            primal[i] = s[i] - primal[i] - facts.b[i]
-            error += abs(primal[i] * weights[i])
-        for k in range(len(F)):
-            values[k] = -facts.c[k] - dot(facts.E[k], weights)
-            flow = dot_of_sizes(facts.E[k], weights)
-            is_balanced &= abs(values[k]) <= 1e-9 * flow + grain[k]
-        error += max(duality, abs(bound - dot(facts.c, F)))
+        bound, attained, _, error = measure(problem, at, work)
         is_late = relative < 1e-3 or iteration > _ITERATIONS // 3
         idle = idle + 1 if is_late and not error < 0.8 * least else 0
-        if is_balanced and error < least and cholesky(proof, False):
+        is_better = error < least and _is_balanced(E, at.weights, work.values, grain)
+        if is_better and is_feasible(problem, work):
             least, relative = error, error / np.abs(bound)
-            for old, new in ((flat(best.G), flat(G)), (best.F, F), (best.weights, weights)):
-                copy(old, new)
-        factor = combined(S, 0.0, S)
-        if relative <= gap or idle > _PATIENCE or not (duality > 0 and cholesky(factor, False)):
+            copy_iterate(best, at)
+        if relative <= gap or idle > _PATIENCE or stop[0]:
             break
-
-        if stop[0]:
+        aim = CENTRED * gap * min(abs(bound), abs(attained))
+        if not max(advance(problem, at, work, aim, relative < 1e-3)):
             break
-        Z = inverse_from(factor)
-        _schur(facts, gram, product(product(V, Z), Vt), H)
-        aim, aims = combined(G, -2.0, G), np.zeros(count)
-        for i in range(count):
-            if not free[i]:
-                H[i, i] += s[i] / weights[i]
-                aims[i] = -s[i]
-        system, lacks = (
-            (Vt, Z, H, _factorise(facts, H, stiffness), stiffness),
-            (primal, values, dual),
-        )
-
-        is_final = False
-        while True:
-            passes = 2 if is_final and relative < 1e-3 else 1
-            step = _direction(facts, at, system, lacks, (aim, aims), passes)
-            halvings = 4 if is_final else 2
-            ahead = longest_step(G, step.G, _ratio(s, step.s, free), halvings)
-            behind = longest_step(S, step.S, _ratio(weights, step.weights, free), halvings)
-            if is_final:
-                break
-            is_final, ahead, behind = True, min(ahead, 1.0), min(behind, 1.0)
-            left = dot(flat(combined(G, ahead, step.G)), flat(combined(S, behind, step.S)))
-            for i in range(count):
-                left += (s[i] + ahead * step.s[i]) * (weights[i] + behind * step.weights[i])
-            power = max(1.0, 3 * min(ahead, behind) ** 2)
-            mu = min(1.0, max(left / duality, 1e-9) ** power) * duality / degree
-            aim = combined(combined(aim, mu, Z), -1.0, product(product(step.G, step.S), Z))
-            for i in range(count):
-                aims[i] += 0.0 if free[i] else (mu - step.s[i] * step.weights[i]) / weights[i]
-
-        share = 0.9 + 0.08 * min(ahead, behind, 1.0)
-        ahead, behind = min(1.0, share * ahead), min(1.0, share * behind)
-        if not max(ahead, behind) > 1e-7:
-            break
-        for old, new in ((flat(G), flat(step.G)), (F, step.F), (s, step.s)):
-            add(old, ahead, new)
-        add(flat(S), behind, flat(step.S))
-        add(weights, behind, step.weights)
+    copy_iterate(start, at)
     return relative

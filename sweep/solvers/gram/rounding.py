@@ -17,9 +17,10 @@ import numpy as np
 from sweep.proofs.family import Floats
 from sweep.proofs.gram_program import Indices, Sums
 from sweep.solvers.compiling.lanes import strict
-from sweep.solvers.gram.dense import cholesky, transposed
+from sweep.solvers.gram.dense import cholesky, matrix
 from sweep.solvers.gram.evaluation import unrolled
-from sweep.solvers.gram.path_following import Facts, weighted
+from sweep.solvers.gram.path_following import Facts, products_in
+from sweep.solvers.gram.products import combined
 
 _U = 2.0**-53
 _UP = 1 + 1e-9  # covers the rounding in sums of errors, which have no signs to cancel
@@ -116,7 +117,8 @@ def proved_bound(
     (vectors, products, values), (used, constants, chosen) = sums, indices
     table, radius, V = numbers
     changes = _balance(values, table, radius, facts.c, chosen, weights)
-    S = weighted(facts, weights, transposed(facts.V))
+    S = matrix(V.shape[1], V.shape[1])
+    combined(products_in(facts), weights, S)
     order, is_sound = len(S), _is_moderate(table) and _is_moderate(radius) and _is_moderate(weights)
 
     # Powers of two bring the diagonal near 1, with no rounding.
@@ -155,8 +157,8 @@ def proved_bound(
     shift = _UP * doubt + 4 * order * (order + 6) * _U
     for i in range(order):
         for j in range(order):
-            S[i, j] *= -scale[i] * scale[j]
+            S[i, j] *= scale[i] * scale[j]
         S[i, i] -= shift
-    if is_sound and _is_moderate(scale) and cholesky(S, False):
+    if is_sound and _is_moderate(scale) and cholesky(S, norms, False):
         return bound + 1e-11 * size
     return np.nan

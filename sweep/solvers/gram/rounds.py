@@ -22,6 +22,9 @@ _NOISE = 1e-5  # rounding can stop the error from falling below this
 _SUDDEN = 2e-6  # a first proof with so small an error is too near the edge to pass the check
 _MANY = 120  # facts, at which a round takes longer than a linear program
 _COLD = 0.002  # the share of a cold start that is mixed into a warm one
+# The facts are eased by so much that this share of a stage's gap is lost. Two facts on samples that
+# nearly coincide make nearly an equation, and their weights would otherwise grow until they cancel.
+_ROOM = 0.3
 
 
 class GramBackend(NamedTuple):
@@ -65,7 +68,8 @@ def optimise(
     None says that the objective has no size at all.
     """
     facts, method = task.facts, task.method
-    active, scales, reached, idle = active.copy(), np.empty(len(active)), inf, 0
+    active, scales, reached, idle = active.copy(), np.zeros(len(active)), inf, 0
+    ease = 0.0
     for _ in range(_ROUNDS):
         chosen = np.flatnonzero(active)
         some = subset(facts, chosen)
@@ -74,13 +78,17 @@ def optimise(
             return None
         (at, grain), best, midway = start, _zero(some), None
         for stage in (*(each for each in method.stages if each > gap), gap):
-            error = method.follow(some, at, best, grain, stage)
+            room = np.where(some.is_equality | (not ease), 0, _ROOM * stage * ease * scales[chosen])
+            error = method.follow(some._replace(b=some.b + room), at, best, grain, stage)
             heed()
             if midway is None:
                 midway, is_sudden = Iterate(*(each.copy() for each in at)), error < _SUDDEN
             point = best if isfinite(error) else at
-            bound, attained = float(some.b @ point.weights), float(facts.c @ point.F)
+            bound = float(some.b @ point.weights)
+            attained = float(facts.c @ point.F - room @ point.weights)
             slacks = kernels().appraise(facts, point.G, point.F, scales)
+            flow = float(abs(point.weights) @ scales[chosen])
+            ease = abs(bound) / flow if isfinite(error) and 0 < flow < inf else 0.0
             relative = slacks / np.maximum(scales, 1e-300)
             violations = np.where(facts.is_equality, abs(relative), -relative)
             violations *= task.alive & ~active

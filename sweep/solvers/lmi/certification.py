@@ -15,6 +15,7 @@ from sweep.proofs.quadratics import bound_on_quadratics, diverges, has_member, r
 from sweep.solvers.bisection import (
     DEFAULT_TOLERANCE,
     FINEST,
+    HOPELESS,
     LARGEST_BOUND,
     Brackets,
     Solver,
@@ -24,6 +25,7 @@ from sweep.solvers.bisection import (
 )
 from sweep.solvers.compiling.lanes import LANES
 from sweep.solvers.lmi.histories import shorter
+from sweep.solvers.lmi.interior import sizes
 
 _SHARP_UP_TO = 1e4  # brackets are promised to close for 1 < kappa <= this
 _TRIALS = 4
@@ -42,8 +44,14 @@ class Backend:
 
     def seconds(self, family: Family) -> float:
         """Of a cell with no neighbours to start from. A bound has a wider range to search."""
+        if self.lanes > 1 and sizes.is_large(family):
+            return sizes.seconds_of(family)
         products = family.rows * family.unknowns**2
         return (self.overhead + self.per_product * products) * (3 if family.is_bound else 1)
+
+    def together(self, family: Family) -> int:
+        """The cells that are solved side by side."""
+        return 1 if sizes.is_large(family) else self.lanes
 
     def load(self) -> Solver:
         solver: Solver = getattr(import_module(f"sweep.solvers.lmi.{self.module}"), self.solver)
@@ -227,7 +235,7 @@ def _root(whole: float, period: int) -> float:
 
 
 _SMALLEST = 1e-30
-_HOPELESS = position_of(np.array(LARGEST_BOUND / 100))  # a refutation from here up settles a cell
+_HOPELESS = position_of(np.array(HOPELESS))
 
 
 @dataclass(frozen=True)

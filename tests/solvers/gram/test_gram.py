@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 import sympy
 
+import sweep
 from support import point_of
 from sweep.proofs.gram_check import ExactProgram, is_semidefinite, mended, proves
 from sweep.proofs.gram_program import Certificate
-from sweep.solvers.compiling.lanes import LOOPS
-from sweep.solvers.gram import cells, dense
+from sweep.solvers.gram import cells, path_following
 from sweep.solvers.gram.cells import NumericProgram
 from sweep.solvers.gram.compiled import kernels
 from sweep.solvers.gram.rounds import subset
@@ -85,23 +85,16 @@ def test_equations_are_mended_exactly_or_not_at_all():
     assert mended([third, ({"a": Fraction(1)}, Fraction(0))], numbers) is None
 
 
-@pytest.mark.parametrize("factorise", [LOOPS[dense.cholesky], dense.cholesky])
-def test_a_factorisation_skips_a_row_that_depends_on_others(factorise):
-    tall = np.random.default_rng(0).integers(-9, 10, size=(9, 20)).astype(float)
-    tall[3] = 0
-    factor = (tall @ tall.T)[:, :7].copy()
-    assert not factorise(factor[:7].copy(), False)
-    assert factorise(factor, True)
-    assert factor[3, 3] == np.inf
-    rest = np.delete(tall, 3, axis=0)
-    expected = np.linalg.cholesky(rest @ rest.T)[:, :6]
-    assert np.allclose(np.delete(np.delete(np.tril(factor), 3, 0), 3, 1), expected)
+def test_steps_so_short_that_samples_nearly_coincide_cost_no_more_iterations(monkeypatch):
+    """Some steps of h_37 in Shuvomoy/BnB-PEP-code, Misc/stpszs.jl."""
+    counts, advance = [], path_following.advance
+    monkeypatch.setattr(path_following, "advance", lambda *a: counts.append(1) or advance(*a))
 
+    def iterations(short):
+        counts.clear()
+        h = [1.41, 3.75, 1.41, 2.26, 1.42, 1.59, 24.06, *short, 1.42, 2.0, 1.41, 4.03]
+        found = sweep.bound("gradient", functions={"f": "smooth_convex"}, N=len(h), h=h)
+        assert found.bound_lower >= (1 - 1e-6) * found.bound
+        return len(counts)
 
-def test_a_factorisation_in_panels_is_that_of_lapack(monkeypatch):
-    monkeypatch.setattr(dense, "_PANEL", 4)
-    tall = np.random.default_rng(0).normal(size=(22, 40))
-    matrix = tall @ tall.T
-    factor = matrix[:, :19].copy()
-    LOOPS[dense.cholesky_in_panels](factor)
-    assert np.allclose(np.tril(factor), np.linalg.cholesky(matrix)[:, :19])
+    assert iterations([3.8e-4, 2.2e-4]) < 1.5 * iterations([0.38, 0.22])

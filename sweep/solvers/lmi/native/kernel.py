@@ -23,12 +23,6 @@ from sweep.solvers.lmi.native.continuation import Trend
 from sweep.solvers.lmi.native.program import Indices, Program, Workspace
 from sweep.solvers.lmi.native.projective import UNDECIDED, iterate, patience, start_afresh
 
-for _function in (bisection.target_width, bisection.begin, bisection.advance, bisection.next_probe):
-    jit(_function)
-jit(bisection.bound_at)
-jit(bisection.level_at)
-jit(bisection.shortened)
-
 _LONGEST_RUN = 4096
 _IDLE = _UNGUIDED = -1
 

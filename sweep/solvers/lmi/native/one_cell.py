@@ -5,6 +5,7 @@ the exact check.
 """
 
 from collections import defaultdict
+from contextlib import suppress
 
 import numpy as np
 
@@ -33,6 +34,13 @@ class OneCell:
         self._scales = [scale[rows] for rows in stacks]
         self._is_bound, self._exact = family.is_bound, ExactLMI(family, point.exact(0))
         self._factors: list[Floats] = []
+
+    def start_from(self, probe: float, certificate: Floats) -> None:
+        """Take the metric in which this certificate is the identity."""
+        level = bisection.level_at(probe, self._is_bound)
+        blocks = (np.tensordot(certificate, F + level * slope, 1) for F, slope in self._pencils)
+        with suppress(np.linalg.LinAlgError):
+            self._factors = [np.linalg.inv(np.linalg.cholesky(each)).mT for each in blocks]
 
     def decide(self, probe: float) -> tuple[int, Floats]:
         level = bisection.level_at(probe, self._is_bound)

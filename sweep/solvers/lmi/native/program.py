@@ -91,7 +91,8 @@ class Workspace(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def program_for(family: Family) -> Program:
+def program_for(family: Family, only_checks: bool = False) -> Program:
+    """One that `only_checks` lacks the tables of the search, which are large."""
     rows, unknowns = family.rows, family.unknowns
     pairs = sorted({entry % (rows * unknowns) for entry, _ in family.pencil.outputs})
     slots = [divmod(pair, unknowns) for pair in pairs]
@@ -103,13 +104,16 @@ def program_for(family: Family) -> Program:
     # (LᵀFL)[i, j] is the sum of L[p, i] F[p, q] L[q, j] over p >= i and q >= j.
     maps: dict[tuple[int, int], list[tuple[int, int]]] = defaultdict(list)
     multiply = []
-    for block in blocks:
+    for block in () if only_checks else blocks:
         for i, j in zip(*np.tril_indices(len(block)), strict=True):
             multiply.append([(block[i][k], block[k][j]) for k in range(j, i + 1)])
             for p, q in product(range(i, len(block)), range(j, len(block))):
                 maps[block[i][j], block[p][q]].append((block[p][i], block[q][j]))
     position = {key: k for k, key in enumerate(maps)}
-    by_unknown = [[(s, r) for s, (r, j) in enumerate(slots) if j == k] for k in range(unknowns)]
+    by_unknown, by_row = defaultdict(list), defaultdict(list)
+    for slot, (row, unknown) in enumerate(slots):
+        by_unknown[unknown].append((slot, row))
+        by_row[row].append((slot, unknown))
 
     return Program(
         rows,
@@ -123,13 +127,11 @@ def program_for(family: Family) -> Program:
         congruence=_products(maps.values()),
         weights=np.array([1 / unscale[row] for row, _ in maps]),
         columns=_products(
-            [(position[row, r], s) for s, r in column if (row, r) in position]
-            for column in by_unknown
+            [(position[row, r], s) for s, r in by_unknown[j] if (row, r) in position]
+            for j in range(0 if only_checks else unknowns)
             for row in range(rows)
         ),
-        evaluate=_products(
-            [(s, j) for s, (r, j) in enumerate(slots) if r == row] for row in range(rows)
-        ),
+        evaluate=_products(by_row[row] for row in range(rows)),
         multiply=_products(multiply),
     )
 
@@ -137,7 +139,7 @@ def program_for(family: Family) -> Program:
 def workspace_for(program: Program) -> Workspace:
     registers = program.tape.symbols + len(program.tape.constants) + len(program.tape.operations)
     rows, unknowns, slots = program.rows, program.unknowns, program.slots
-    entries = 2 * slots + rows
+    entries, searches = 2 * slots + rows, len(program.weights) > 0
     return Workspace(
         coefficients=LaneArray(entries),
         errors=LaneArray(slots),
@@ -151,8 +153,8 @@ def workspace_for(program: Program) -> Workspace:
         factor=LaneArray(rows),
         slots=LaneArray(slots),
         congruence=LaneArray(len(program.weights)),
-        columns=LaneArray((unknowns + 1) * rows),
-        triangle=LaneArray(unknowns * (unknowns + 1)),
+        columns=LaneArray((unknowns + 1) * rows * searches),
+        triangle=LaneArray(unknowns * (unknowns + 1) * searches),
         x=LaneArray(unknowns),
         magnitudes=LaneArray(unknowns),
         matrix=LaneArray(rows),
@@ -164,7 +166,7 @@ def workspace_for(program: Program) -> Workspace:
 
 def _products(sums: Iterable[list[tuple[int, int]]]) -> Products:
     listed = list(sums)
-    pairs = np.array([pair for one in listed for pair in one], dtype=np.uint64)
+    pairs = np.array([pair for one in listed for pair in one], dtype=np.uint64).reshape(-1, 2)
     starts = _starts(map(len, listed)).astype(np.uint64)
     return Products(starts, pairs[:, 0].copy(), pairs[:, 1].copy())
 
