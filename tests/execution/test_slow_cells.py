@@ -23,6 +23,7 @@ from support import PATIENCE, config, finished_tiles, span, wait_until
 from sweep.execution.worker_source import WorkerSource
 from sweep.interruption import Errand, Stopped, interruptibly
 from sweep.plan.planner import make_plan
+from sweep.solvers.compiling.points import many_points
 from sweep.store.reading import Store
 from sweep.store.writing import discard_tiles
 
@@ -37,7 +38,7 @@ FLOOR = config(
 HORIZON = config(algorithm="heavy_ball", analysis="horizon", axes={"kappa": 100, "N": 100, **BOX})
 SLOW = {
     "horizon": HORIZON,
-    "noise_floor": FLOOR | {"axes": FLOOR["axes"] | {"h": span(0.02, 1, 1000)}},
+    "noise_floor": FLOOR | {"axes": FLOOR["axes"] | {"h": span(0.02, 1, 20_000)}},
     "clarabel": config(solver="clarabel", axes={"kappa": 10, **BOX, "h": span(0.02, 1, 10**4)}),
     "two_sided": config(
         analysis="two_sided", tolerance=1e-9, axes={"kappa": span(2, 1e4, 100), **BOX}
@@ -45,9 +46,13 @@ SLOW = {
 }
 
 
-@pytest.mark.parametrize("name", ["horizon", "noise_floor"])
-def test_slow_cells_get_small_tiles(name):
-    assert prod(make_plan(SLOW[name]).tiling.tile) <= 100
+@pytest.mark.parametrize(
+    ("table", "most"),
+    [(HORIZON, 100), (SLOW["noise_floor"], 2000), (FLOOR | {"solver": "clarabel"}, 100)],
+    ids=["horizon", "noise_floor", "clarabel"],
+)
+def test_slow_cells_get_small_tiles(table, most):
+    assert prod(make_plan(table).tiling.tile) <= most
 
 
 def test_a_tile_goes_by_its_largest_N():
@@ -133,7 +138,8 @@ def test_a_tile_that_no_worker_can_hold_is_refused(where, client, tmp_path, monk
 def endless(name):
     plan = make_plan(SLOW[name])
     axes = plan.grid.axes_at(np.arange(plan.tiling.cells))
-    plan.quantity.compute({name: values[:1] for name, values in axes.items()})  # which compiles
+    with many_points():
+        plan.quantity.compute({name: values[:1] for name, values in axes.items()})  # which compiles
 
     def work():
         plan.quantity.compute(axes)
