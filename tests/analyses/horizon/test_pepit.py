@@ -13,6 +13,7 @@ from pytest import approx
 
 import sweep
 from support import ROOT
+from sweep.solvers.compiling.points import many_points
 
 FOLDER = ROOT / "configs/pepit"
 RECORDED = tomllib.loads(Path(__file__).with_name("pepit_answers.toml").read_text())
@@ -38,8 +39,10 @@ def answers(config):
 
 
 @pytest.mark.parametrize("config", [name for name in CONFIGS if name != STOPS_SHORT])
-def test_a_bound_is_pepits_answer(config):
-    ours = bound(table(config))
+@pytest.mark.parametrize("is_compiled", [False, True])
+def test_a_bound_is_pepits_answer(config, is_compiled):
+    with many_points(is_compiled):
+        ours = bound(table(config))
     assert ours.status == "certified"
     for answer in answers(config):
         assert ours.bound == approx(answer, rel=2e-6)
