@@ -24,13 +24,13 @@ from sweep.checkers.formal import (
     notes_in_words,
 )
 from sweep.checkers.language import (
+    Combination,
     Number,
     Rejected,
     TooLarge,
     bits,
     by_name,
     count,
-    counted,
     folded,
     main,
     nearest,
@@ -57,72 +57,78 @@ def dot(u: Iterable[int], v: Iterable[int]) -> int:
     return int(sum(map(mul, u, v)))
 
 
-def common_denominator(values: Iterable[Fraction]) -> int:
-    common = 1
-    for denominator in {value.denominator for value in values}:
-        common = math.lcm(common, denominator)
-        spend(8, bits(common), bits(denominator))
-    return common
+class Form:
+    """The inner products of a quadratic in one block, whose matrix is sum w (a b' + b a')."""
 
+    def __init__(self, form: Quadratic, block: int) -> None:
+        terms = [term for term in form if term[0] == "inner" and term[1] in (0, block)]
+        self.products = [(form[term], *sorted(term[2:], key=len)) for term in terms]
+        atoms = {a for term in terms for a in term[2:]}
+        self.atoms = {a: Combination({i: c for (b, i), c in a if b == block}) for a in atoms}
+        self.axes = sorted({axis for entries in self.atoms.values() for axis in entries})
 
-def multiplied_out(form: Quadratic, block: int) -> tuple[list[list[int]], list[int]]:
-    """A form's matrix in one block, in integers, and the scale that each row and column took."""
-    products = {term: c for term, c in form.items() if term[0] == "inner" and term[1] in (0, block)}
-    atoms = {a for term in products for a in term[2:]}
-    parts = {a: {axis: c for (b, axis), c in a if b == block} for a in atoms}
-    axes = sorted({axis for part in parts.values() for axis in part})
-    spend(len(axes) * (len(atoms) + 8 * len(axes)))
-    scales = {i: common_denominator(p[i] for p in parts.values() if i in p) for i in axes}
-    whole = {a: {i: int(counted(c * scales[i])) for i, c in p.items()} for a, p in parts.items()}
-    denominator = common_denominator(products.values())
+    def times(self, vector: dict[int, Fraction]) -> Combination:
+        """The matrix times a vector, exactly."""
+        along, weights, image = Combination(), Combination(), Combination()
+        for a, entries in self.atoms.items():
+            along.add(
+                Combination({a: sum(c * entries[i] for i, c in vector.items() if i in entries)})
+            )
+        spend(len(self.products))
+        for w, a, b in self.products:
+            for u, v in ((a, b), (b, a)):
+                if u in along:
+                    weights.add(Combination({v: w}), along[u])
+        for a, weight in weights.items():
+            image.add(self.atoms[a], weight)
+        return image
 
-    def accumulate(total: dict[int, int], factor: int, entries: dict[int, int]) -> None:
-        for j, entry in entries.items():
-            total[j] = total.get(j, 0) + factor * entry
-        mean_bits = sum(map(bits, entries.values())) // (1 + len(entries))
-        spend(1 + len(entries), bits(factor), mean_bits)
+    def rounded(self, precision: int) -> tuple[dict[int, dict[int, int]], int]:
+        """The matrix in units of 2^-precision, and a bound both on its errors and on its size."""
 
-    partners: dict[Any, dict[int, int]] = {a: {} for a in atoms}
-    for (_, _, *pair), coefficient in products.items():
-        shorter, longer = sorted(pair, key=len)
-        accumulate(partners[shorter], int(coefficient * denominator), whole[longer])
-    half = {i: dict.fromkeys(axes, 0) for i in axes}
-    for a, partner in partners.items():
-        for i, entry in whole[a].items():
-            accumulate(half[i], entry, partner)
-    matrix = [[half[i][j] + half[j][i] for j in axes] for i in axes]
-    return matrix, list(scales.values())
+        def fixed(value: Fraction) -> int:
+            spend(1, bits(value), precision)
+            return (value.numerator << precision) // value.denominator
 
+        def accumulate(total: dict[int, int], factor: int, entries: dict[int, int]) -> None:
+            spend(len(entries), bits(factor), 2 * precision)
+            for j, entry in entries.items():
+                total[j] = total.get(j, 0) + factor * entry
 
-def is_semidefinite(matrix: list[list[int]], scales: list[int]) -> bool:
-    """Whether a symmetric matrix is positive semidefinite. The scales only help to guess.
+        whole = {a: {i: fixed(c) for i, c in entries.items()} for a, entries in self.atoms.items()}
+        # Each of the three factors of a product is off by under one unit, and is below its size.
+        size = {
+            a: 2 + (max(map(abs, e.values()), default=0) >> precision) for a, e in whole.items()
+        }
+        error = 1 + sum(6 * (int(abs(w)) + 2) * size[a] * size[b] for w, a, b in self.products)
+        spend(8 * len(self.axes) ** 2, bits(error) + precision, bits(error) + precision)
+        partners: dict[Any, dict[int, int]] = {a: {} for a in whole}
+        for w, a, b in self.products:
+            accumulate(partners[a], fixed(w), whole[b])
+        half = {i: dict.fromkeys(self.axes, 0) for i in self.axes}
+        for a, partner in partners.items():
+            for i, entry in whole[a].items():
+                accumulate(half[i], entry, partner)
+        return {i: {j: half[i][j] + half[j][i] >> 2 * precision for j in half} for i in half}, error
 
-    The matrix is scaled to a diagonal just below 1, and factored as by Cholesky, in fixed point.
-    Cutting an entry off loses less than one unit, and so does the division that matches it. So if
-    2n units are first taken off the diagonal, the matrix is the factor's square plus a diagonally
-    dominant matrix. A row with no pivot is left out, but only if it is exactly a combination of
-    the rows before it.
-    """
-    if any(row[i] <= 0 and any(row) for i, row in enumerate(matrix)):
-        return False
-    n, lift = len(matrix), max(map(bits, scales), default=0)
-    # Each size is a scale times a power of two, and its square exceeds 4^lift times the diagonal.
-    sizes = [s << (lift - bits(s) + bits(matrix[i][i]) // 2 + 2) for i, s in enumerate(scales)]
-    for precision in (MAX_PRECISION >> shift for shift in (6, 4, 2, 0)):
-        one = 1 << precision
+    def is_semidefinite(self, precision: int) -> bool | None:
+        """Factor the matrix as by Cholesky, in fixed point. None asks for more precision.
+
+        An entry is off by at most `error` units, and the division that matches it loses no more. So
+        once a margin is taken off the diagonal, the matrix is the factor's square plus a diagonally
+        dominant matrix. A row with no pivot is left out, but only if it is exactly a combination of
+        the rows before it.
+        """
+        (matrix, error), one = self.rounded(precision), 1 << precision
+        margin, tiny = 2 * len(matrix) * error, 1 << precision // 2
         factor: dict[int, list[int]] = {}
-        for k in (k for k in range(n) if matrix[k][k]):
-            spend(k * k // 2, precision, precision)
-            spend(k + 1, bits(sizes[k]), bits(sizes[k]))
-            scaled = {
-                j: (matrix[k][j] << (precision + 2 * lift)) // (sizes[k] * sizes[j])
-                for j in (*factor, k)
-            }
+        for k, entries in matrix.items():
+            spend(len(factor) ** 2 // 2, precision + bits(error), precision + bits(error))
             row: list[int] = []
             for j, earlier in factor.items():
-                row.append((scaled[j] * one - dot(row, earlier)) // earlier[-1])
-            pivot = (scaled[k] - 2 * n) * one - dot(row, row)
-            if pivot > one << precision // 2:
+                row.append((entries[j] * one - dot(row, earlier)) // earlier[-1])
+            pivot = (entries[k] - margin) * one - dot(row, row)
+            if pivot > tiny * one:
                 factor[k] = [*row, math.isqrt(pivot)]
                 continue
             # Back substitution gives the direction in which the form is least.
@@ -130,17 +136,23 @@ def is_semidefinite(matrix: list[list[int]], scales: list[int]) -> bool:
             for j, earlier in reversed(factor.items()):
                 direction[j] = -rest.pop() // earlier[-1]
                 rest = [r + direction[j] * e for r, e in zip(rest, earlier, strict=False)]
-            if pivot * one < -8 * n * dot(direction.values(), direction.values()):
+            if pivot * one < -4 * margin * dot(direction.values(), direction.values()):
                 return False
-            guess = {
-                j: Fraction(c, one).limit_denominator(1 << precision // 4)
-                for j, c in direction.items()
-            }
-            terms = [(j, c / sizes[j]) for j, c in guess.items() if c]
-            if any(sum(counted(r[j] * c) for j, c in terms if r[j]) for r in matrix):
-                break
-        else:
-            return True
+            spend(len(direction) * precision // 8, precision, precision // 8)
+            most = 1 << precision // 5
+            guess = {j: Fraction(c, one).limit_denominator(most) for j, c in direction.items()}
+            if any(abs(guess[j] * one - c) > tiny for j, c in direction.items()):
+                return None
+            if image := self.times({j: c for j, c in guess.items() if c}):
+                return None if sum(c * image.get(j, 0) for j, c in guess.items()) > 0 else False
+        return True
+
+
+def is_sum_of_squares(quadratic: Quadratic, block: int) -> bool:
+    form = Form(quadratic, block)
+    for shift in (6, 4, 2, 0):
+        if (answer := form.is_semidefinite(MAX_PRECISION >> shift)) is not None:
+            return answer
     raise TooLarge("a form is too nearly singular for the checker's limit on precision")
 
 
@@ -190,7 +202,7 @@ class Proof(Certificate):
         return number(text)
 
     def is_sum_of_squares(self, form: Quadratic, block: int) -> bool:
-        return is_semidefinite(*multiplied_out(form, block))
+        return is_sum_of_squares(form, block)
 
     def quantities(self) -> dict[str, Callable[[], Quadratic]]:
         """What must not be negative. By induction, these give the conclusion."""

@@ -625,7 +625,9 @@ class Run:
     def initial(self) -> Quadratic:
         name = self.statement.named(self.statement.initial)
         if name is None:
-            return self.expression("initial", self.statement.initial, self.states[0], 0)
+            minimiser = self.statement.minimiser
+            start = {"x0": minimiser + Vector.of(self.x0) + minimiser.mirrored()}
+            return self.expression("initial", self.statement.initial, start | self.states[0], 0)
         if name == "residual":
             return square(atom(self.iterate(1) - self.iterate(0)))
         point = self.iterate(0) if self.statement.iterate else Vector.of(self.x0)

@@ -301,6 +301,12 @@ def test_a_long_proof_with_a_remainder_of_rank_one_passes():
     assert "M_30 <= 1/122." in check(gradient_bound(30))
 
 
+def test_initial_may_read_the_starting_point():
+    assert "I is square(x0)" in check(
+        changed(gradient_bound(), "method/algorithm/initial", "square(x0)")
+    )
+
+
 def test_the_theorem_of_a_rate():
     assert check(gradient_rate()).endswith(
         "With rho = 9/10 and c = 1,\n"
@@ -528,18 +534,28 @@ def test_the_gradient_of_a_term_need_not_vanish_at_the_minimiser():
     )
 
 
+def is_semidefinite(matrix):
+    axes = [formal.atom(formal.Vector({(1, i): Q(1)})) for i in range(len(matrix))]
+    products = [[formal.inner(u, v) for v in axes] for u in axes]
+    return checker.is_sum_of_squares(formal.entrywise(matrix, Q, products), 1)
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_semidefiniteness_is_decided_exactly(seed):
     rng = random.Random(seed)
     order, rank = 7, rng.randint(1, 6)
-    scales = [rng.getrandbits(rng.randint(1, 300)) + 1 for _ in range(order)]
+    scales = [Q(3) ** rng.randint(-100, 100) for _ in range(order)]
     rows = [[rng.randint(-(10**9), 10**9) * scale for _ in range(rank)] for scale in scales]
-    matrix = [[checker.dot(u, v) << 400 for v in rows] for u in rows]
-    assert checker.is_semidefinite(matrix, scales)
-    matrix[-1][-1] -= 1
-    assert not checker.is_semidefinite(matrix, scales)
-    matrix[-1][-1] += 2
-    assert checker.is_semidefinite(matrix, scales)
+    matrix = [[sum(a * b for a, b in zip(u, v, strict=True)) for v in rows] for u in rows]
+    assert is_semidefinite(matrix)
+    matrix[-1][-1] -= Q(1, 2**900)
+    assert not is_semidefinite(matrix)
+    matrix[-1][-1] += Q(2, 2**900)
+    assert is_semidefinite(matrix)
+
+
+def test_a_zero_pivot_needs_a_row_of_zeros():
+    assert not is_semidefinite([[1, 1, 0], [1, 1, Q(1, 10**200)], [0, Q(1, 10**200), 1]])
 
 
 # ---- The table of classes, on real members ----
@@ -740,7 +756,7 @@ def test_a_file_past_the_limits_is_too_large(path, value):
 
 
 def test_the_work_is_limited_and_is_counted_afresh_for_each_file(monkeypatch):
-    monkeypatch.setattr(language, "MAX_WORK", 100_000)
+    monkeypatch.setattr(language, "MAX_WORK", 40_000)
     with pytest.raises(TooLarge, match="work"):
         check(gradient_bound(30))
     assert all("M_3 <= 1/14" in check(gradient_bound()) for _ in range(20))
