@@ -8,9 +8,8 @@ from itertools import combinations
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from sweep.facts.class_facts import ClassFacts, class_facts
-from sweep.facts.noises import room_of
 from sweep.facts.repeats import Shortened
-from sweep.language.algebra.expressions import Constraint, Form, Vector, basis_vector
+from sweep.language.algebra.expressions import Constraint, Form, Vector
 from sweep.language.classes.catalogue import Inequality, Rule, Sample
 from sweep.language.classes.linearity import Linearity, Role
 from sweep.language.oracles.inputs import AdditiveNoise, Call, Input, Noise, ProxThrough
@@ -27,7 +26,9 @@ class SampledRun(Protocol):
 
     def sample(self, place: Place, shift: int) -> Sample: ...
 
-    def values(self, step: int) -> dict[str, Form]: ...
+    def in_step(self, form: Form, step: int) -> Form: ...
+
+    def room(self, noise: Noise | AdditiveNoise, step: int) -> Form: ...
 
 
 class OfClass(NamedTuple):
@@ -164,15 +165,13 @@ def _matrix(entry: Inequality, places: Sequence[Place]) -> Any:
 
 def _variance(noise: Noise | AdditiveNoise, step: int) -> Fact:
     def at(run: SampledRun, k: int) -> Constraint:
-        gradient = run.known[step + k][noise.of] if isinstance(noise, Noise) else None
-        return room_of(basis_vector(stamp(noise.name, step + k)), gradient) >= 0
+        return run.room(noise, step + k) >= 0
 
     return Fact(f"the mean square of {stamp(noise.name, step)}", OfStep(noise, step), at, step)
 
 
 def _given(constraint: Constraint, step: int) -> Any:
     def at(run: SampledRun, k: int) -> Constraint:
-        known, values = run.known[step + k], run.values(step + k)
-        return constraint.mapped(lambda form: form.at(known, values))
+        return constraint.mapped(lambda form: run.in_step(form, step + k))
 
     return at

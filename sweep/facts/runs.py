@@ -22,8 +22,10 @@ from sweep.language.classes.catalogue import Sample
 from sweep.language.measures import Reading, named_measure
 from sweep.language.mentions import Mention
 from sweep.language.oracles.inputs import (
+    AdditiveNoise,
     Call,
     Input,
+    Noise,
     ProxThrough,
     calls_in,
 )
@@ -85,9 +87,9 @@ class SymbolicRun:
         self._repeats: dict[tuple[int, str], tuple[int, Call] | None] = {}  # None is zero
 
         self.known: list[dict[str, Vector]] = []
-        opening, states = start.step(origin, self._answer) if start else ({}, origin)
+        opening, states = self._step(start, origin) if start else ({}, origin)
         for _ in range(steps):
-            known, states = self.system.step([s.mapped(self._let) for s in states], self._answer)
+            known, states = self._step(self.system, [s.mapped(self._let) for s in states])
             self.known.append(known)
         self.known[0] |= opening
 
@@ -108,7 +110,7 @@ class SymbolicRun:
         states = len(self.vectors(0, last)) - len(inputs)
         for i, (step, noise) in enumerate(inputs):
             if noise.is_random:
-                apart = noises.unaffected(self.system, noise)
+                apart = self._unaffected(noise)
                 others = (j for j, (k, each) in enumerate(inputs) if k < step or each.name in apart)
                 chosen = [*range(states), *(states + j for j in others if inputs[j][0] <= step)]
                 yield states + i, chosen
@@ -192,6 +194,20 @@ class SymbolicRun:
         own = {call.name: (call, 0) for call in self.system.calls}
         listed = (own | dict(self.method.values)).items()
         return {name: self.value(call, step - ago) for name, (call, ago) in listed if ago <= step}
+
+    def in_step(self, form: Form, step: int) -> Form:
+        """A form in the names of a step."""
+        return form.at(self.known[step], self.values(step))
+
+    def room(self, noise: Noise | AdditiveNoise, step: int) -> Form:
+        gradient = self.known[step][noise.of] if isinstance(noise, Noise) else None
+        return noises.room_of(basis_vector(stamp(noise.name, step)), gradient)
+
+    def _step(self, system: System, states: list[Vector]) -> tuple[dict[str, Vector], list[Vector]]:
+        return system.step(states, self._answer)
+
+    def _unaffected(self, noise: Input) -> set[str]:
+        return noises.unaffected(self.system, noise)
 
     def _answer(self, each: Input, given: Vector) -> Any:
         return self._taken(each, given, len(self.known))
