@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
+from itertools import cycle, islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,22 +22,27 @@ from sweep.analyses.descriptions import (
     Part,
 )
 from sweep.analyses.lyapunov.analysis import LinearRate
-from sweep.analyses.protocol import Point, Request
+from sweep.analyses.paragraphs import Paragraph
+from sweep.analyses.protocol import Point, Request, with_constants
 from sweep.analyses.quantity import Axes, Cost, Faults, Measurements
 from sweep.errors import InputError
 from sweep.facts.claims import ALL_STEPS, LONG_RUN
+from sweep.language.limits import PERIOD
+from sweep.language.syntax.schedules import Schedule
 from sweep.language.tracing.system import NoiseRule
 from sweep.lazy import lazy_module
 from sweep.proofs.family import Family, Floats, Points
 from sweep.proofs.lmi_check import prove_all
+from sweep.simulation.runs import Experiment
 from sweep.solvers.lmi.certification import certify_bounds
 
 if TYPE_CHECKING:  # they need sympy, which workers do not load
-    from sweep.analyses.sums import derivation, objections, theorems
+    from sweep.analyses.sums import derivation, objections, periods, theorems
     from sweep.language.goals import Goal
 else:
     derivation = lazy_module("sweep.analyses.sums.derivation")
     objections = lazy_module("sweep.analyses.sums.objections")
+    periods = lazy_module("sweep.analyses.sums.periods")
     theorems = lazy_module("sweep.analyses.sums.theorems")
 
 _OF_RATE = "rho_"  # begins the names of the parts of its proof
@@ -60,6 +67,7 @@ class SumBound:
     tolerance: float
     claim: str
     is_degenerate: bool = False  # in some cells, two samples are at one point
+    schedule: Schedule | None = None  # of lists, which repeat
 
     @property
     def description(self) -> Description:
@@ -90,10 +98,25 @@ class SumBound:
 
     def check_statuses(self, axes: Axes, status: NDArray[np.int8]) -> Faults:
         rate = LinearRate(self.family, self.solver, self.tolerance)
-        return rate.check_statuses(with_kappa(axes), status)
+        return rate.check_statuses(with_kappa(self.with_lists(axes)), status)
 
     def points(self, axes: Axes) -> Points:
-        return Points.of(self.family.parameters, with_kappa(axes))
+        return Points.of(self.family.parameters, with_kappa(self.with_lists(axes)))
+
+    def lists(self, axes: Axes) -> dict[str, Floats]:
+        """[step, cell] for each schedule, over one period."""
+        if self.schedule is None:
+            return {}
+        counts = dict.fromkeys(self.schedule.entries, self.schedule.period)
+        return self.schedule.values(counts, with_constants(with_kappa(axes)))
+
+    def with_lists(self, axes: Axes) -> Axes:
+        lists = self.lists(axes).items()
+        return {**axes, **{_in_list(k, i): row for k, rows in lists for i, row in enumerate(rows)}}
+
+
+def _in_list(name: str, step: int) -> str:
+    return f"{name}[{step}]"
 
 
 def with_kappa(axes: Axes) -> Axes:
@@ -156,17 +179,62 @@ class Sublinear(BoundAnalysis[SumBound]):
     """The sum of a measure over all steps, so that its mean is O(1/N) for every N."""
 
     name = "sublinear"
-    keys = ("measure", "initial", "start")
+    keys = ("measure", "initial", "start", "schedule")
     keeps_history = True
     measure = "function_gap"
     when = ALL_STEPS
     description = _DESCRIPTION
 
     def quantity(self, request: Request) -> SumBound:
+        assert request.goal
+        schedule = request.schedule
+        if counting := schedule.counting_steps:
+            raise InputError(
+                f"the schedule of {counting[0]} counts steps, but sublinear takes only lists that "
+                "repeat, as in h = [1.4, 2]. For a bound for every N under such a schedule, use "
+                "`sweep prove`."
+            )
+        if schedule.period > PERIOD:
+            raise InputError(
+                f"the lists of [schedule] repeat only after {schedule.period} steps, over the "
+                f'limit of {PERIOD} for sublinear. Use the analysis "horizon".'
+            )
+        if why := objections.to_schedule(request.goal, schedule.entries):
+            raise InputError(f"{why}.")
         return _sum_bound(request, objections.to_sublinear, theorems.sublinear)
 
+    def schedule(self, point: Point[SumBound]) -> dict[str, tuple[float, ...]]:
+        return {k: tuple(v[:, 0].tolist()) for k, v in point.quantity.lists(point.axes).items()}
+
+    def experiment(
+        self, point: Point[SumBound], steps: int | None, generator: np.random.Generator
+    ) -> Experiment:
+        found = super().experiment(point, steps, generator)
+        if not point.request.schedule.entries:
+            return found
+        numbers = list(islice(cycle(self.numbers(point)), found.count + 2))
+        trials: Any = found.trials
+        return replace(found, trials=[replace(each, numbers=numbers) for each in trials])
+
     def derive(self, point: Point[SumBound]) -> Derivation | None:
-        return _derived(point, theorems.sublinear)
+        if not point.request.schedule.entries:
+            return _derived(point, theorems.sublinear)
+        whole = copy(point)
+        whole.axes, whole.measured = point.quantity.with_lists(point.axes), point.measured
+        if (found := _derived(whole, theorems.sublinear)) is None:
+            return None
+        lists = {k: list(map(found.values.number, v)) for k, v in point.schedule.items()}
+        return replace(found, values=replace(found.values, scheduled=lists))
+
+    def argument(self, point: Point[SumBound]) -> list[Paragraph]:
+        if (period := point.request.schedule.period) == 1:
+            return super().argument(point)
+        repeating = Paragraph(f"The lists repeat every {period} steps.", is_theorem=True)
+        counted = Paragraph(
+            "Below, $V[1]$ is $V$ a whole period later, and the measure is its sum over the "
+            f"{period} steps of that period."
+        )
+        return [repeating, counted, *super().argument(point)]
 
     def limits(self, point: Point[SumBound], count: int) -> Floats:
         return np.append(np.nan, point.measured.columns["bound"] / np.arange(1, count + 1))
@@ -203,7 +271,10 @@ def _sum_bound(
     proof = _proof(request, theorem)
     is_degenerate = theorems.samples_merge(proof.goal, request.zeros_in_places)
     claim = request.claim.conclusion
-    return SumBound(proof.family(), request.solver, request.tolerance, claim, is_degenerate)
+    schedule = request.schedule if request.schedule.entries else None
+    return SumBound(
+        proof.family(), request.solver, request.tolerance, claim, is_degenerate, schedule
+    )
 
 
 def _proof(request: Request, theorem: theorems.SumTheorem) -> theorems.Proof:
@@ -212,7 +283,9 @@ def _proof(request: Request, theorem: theorems.SumTheorem) -> theorems.Proof:
     if request.old_format:
         goal = replace(goal, system=replace(goal.system, noise_rule=NoiseRule.ORACLES_LOOK))
     zeros = () if request.old_format else request.zeros
-    return theorems.proof_of(theorem, goal, request.history, zeros)
+    if request.schedule.entries:
+        goal = periods.over_period(goal, request.schedule, _in_list)
+    return theorems.proof_of(theorem, goal, request.history // request.schedule.period, zeros)
 
 
 def _derived(point: Point[Any], theorem: theorems.SumTheorem) -> Derivation | None:

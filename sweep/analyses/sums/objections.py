@@ -1,7 +1,9 @@
 """Why a sum over all steps cannot be bounded. Each is a sentence without its full stop."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
+from sweep import names
 from sweep.analyses import rate_objections
 from sweep.analyses.sums.deviations import has_constant, own_step_of
 from sweep.language.algebra.expressions import Form
@@ -28,6 +30,18 @@ def to_sublinear(goal: Goal) -> str | None:
     ):
         return 'sublinear needs an initial with no constant term, such as "distance"'
     return _to_both(goal, "sublinear", is_lipschitz=False)
+
+
+def to_schedule(goal: Goal, scheduled: Collection[str]) -> str | None:
+    """A Lyapunov function needs the classes, and where the method rests, to stay as they are."""
+    for function in goal.system.declarations.values():
+        for name in (name for name in function.uses if names.find(name, scheduled)):
+            return f"{name} is a constant of a class, so it cannot follow a schedule"
+    for state, rest in ((name, goal.rest[name]) for name in goal.system.states):
+        used = {each.name for c in rest.coefficients.values() for each in c.free_symbols}
+        for name in sorted(used.intersection(scheduled)):
+            return f"{state} rests at {rest}, which moves with the schedule of {name}. {_HORIZON}"
+    return None
 
 
 def to_noise_floor(goal: Goal) -> str | None:

@@ -1,9 +1,11 @@
 """[schedule]: a value for each step k = 0, 1, ..., from a formula, a recurrence or a list."""
 
+import ast
 from collections import Counter
 from collections.abc import Callable, Collection, Generator, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from math import lcm
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,7 +13,7 @@ import numpy as np
 from sweep import names
 from sweep.errors import InputError
 from sweep.interruption import heed
-from sweep.language.syntax.formulas import STEP, Floats, Formula, variables
+from sweep.language.syntax.formulas import LAST, STEP, Floats, Formula, variables
 
 LONGEST_LIST = 1000
 MOST_ENTRIES = 10_000
@@ -104,6 +106,22 @@ class Schedule:
             found |= new
             waiting += (name for name in new if name in self.entries)
         return found
+
+    @property
+    def period(self) -> int:
+        """After which its lists repeat together."""
+        return lcm(*(len(each) for each in self.entries.values() if isinstance(each, tuple)))
+
+    @property
+    def counting_steps(self) -> list[str]:
+        """The entries that need not repeat with the lists."""
+
+        def counts(formula: Formula) -> bool:
+            has_index = any(isinstance(node, ast.Subscript) for node in ast.walk(formula.tree))
+            return has_index or not formula.uses.isdisjoint((STEP, LAST))
+
+        listed = self.entries.items()
+        return [k for k, v in listed if isinstance(v, Recurrence) or any(map(counts, _formulas(v)))]
 
     def resolved(self) -> dict[str, Any]:
         """As a config would give it, in one spelling."""
