@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from sweep.api.info import info
     from sweep.api.open import open
     from sweep.api.plot import plot
+    from sweep.api.prove import prove
     from sweep.api.query import query
     from sweep.api.rate import rate
     from sweep.api.refine import refine
@@ -73,6 +74,7 @@ if TYPE_CHECKING:
         Submission,
         Verification,
     )
+    from sweep.results.theorems import Theorem
     from sweep.results.worst_cases import Samples, WorstCase, WorstFunction
 
 __version__ = "0.1.0"
@@ -103,6 +105,7 @@ __all__ = [
     "Simulation",
     "Submission",
     "SweepError",
+    "Theorem",
     "Tuning",
     "Vector",
     "Verification",
@@ -132,6 +135,7 @@ __all__ = [
     "open",
     "plot",
     "project",
+    "prove",
     "prox",
     "prox_through",
     "query",
@@ -167,6 +171,7 @@ _MODULES = {
     "results.designs": "Comparison ComparisonRow Design Designs Search Tuning",
     "results.points": "Bound Method Rate Result Simulation",
     "results.sweeps": "Estimate Failure Info Job Jobs Run Submission Verification",
+    "results.theorems": "Theorem",
     "results.worst_cases": "Samples WorstCase WorstFunction",
 }
 

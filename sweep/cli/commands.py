@@ -9,7 +9,7 @@ import click
 
 import sweep
 from sweep import garbage_collection
-from sweep.cli import designing, points, reading, running
+from sweep.cli import designing, points, proving, reading, running
 from sweep.errors import InputError, SweepError
 from sweep.rendering.printout import REMARKS
 
@@ -42,6 +42,6 @@ def main() -> None:
     """Map the certified convergence rates of first-order methods."""
 
 
-for _module in (running, points, designing, reading):
+for _module in (running, points, proving, designing, reading):
     for _command in _module.COMMANDS:
         main.add_command(_command)

@@ -1,0 +1,1 @@
+"""Theorems in one variable: a bound for every N, or a rate over a range. See docs/theorems.md."""
