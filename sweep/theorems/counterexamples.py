@@ -123,6 +123,7 @@ class _LinearProblem:
         self, system: System, values: Mapping[str, float], slopes: Sequence[complex]
     ) -> None:
         self._system, self._values = system, values
+        self._is_flat = not any(slopes)  # so that every point would be a minimiser
         kinds = system.classes.items()
         self._slopes = {
             name: self._member(kind, q) for (name, kind), q in zip(kinds, slopes, strict=False)
@@ -162,7 +163,7 @@ class _LinearProblem:
         curvature = self._number(kind.cocoercivity)
         floor = max(least or 0, self._number(kind.least_curved or 0), 0)
         centre = float(floor + min(most or 2 * floor + 1, 1 / curvature if curvature else inf)) / 2
-        for inwards in (0, 1e-9):
+        for inwards in (1e-9,) if self._is_flat else (0, 1e-9):
             near = slope + inwards * (centre - slope)
             a, b = (
                 _sympy(simplest_between(c - 1e-13 * abs(near), c + 1e-13 * abs(near)))

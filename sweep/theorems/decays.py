@@ -102,14 +102,18 @@ class DecayProof:
 
 def decay_proof(setting: DecaySetting, decay: Formula, shape: DecayShape) -> DecayProof:
     name, step = (setting.recurrence, 0) if setting.recurrence else (STEP, shape.first)
-    first = setting.clock_in(setting.numbers.named(name, Step(step)))
+
+    def clock_at(values: Values, at: Step) -> Ratio:
+        return setting.clock_in(values.named(name, at)) if setting.recurrence else values.count(at)
+
+    first = clock_at(setting.numbers, Step(step))
 
     def stated(chart: Ratio) -> DecayProof:
         clock = Clock(name, step, setting.clock_in(chart))
         if not clock.value.is_finite(at_zero=True):
             raise NotCovered(f"the recurrence {name} comes too near to zero.")
         values = Values(setting.definitions, clock, is_closed=True)
-        later = setting.clock_in(values.named(name, Step(step + setting.period, True)))
+        later = clock_at(values, Step(step + setting.period, is_general=True))
         if not (later.is_finite(at_zero=True) and (later - chart).is_nonnegative):
             raise NotCovered(f"the recurrence {name} must rise without end, or fall to zero.")
         return _Stating(setting, decay, shape, values, (first, chart, later)).proof()
@@ -235,7 +239,7 @@ class _Stating:
     def _count(self, steps: int) -> Ratio:
         """N after these steps of a general run. With a recurrence, it is at most this."""
         if not self.setting.recurrence:
-            return self.values.named(STEP, self.general + steps)
+            return self.values.count(self.general + steps)
         if self._gain is None:
             return ZERO  # the decay has no use for it
         periods = (self.now - self.at_first) / self._gain

@@ -139,6 +139,8 @@ def proves(statement: Statement, certificate: Certificate) -> bool:
         return False
     if any(each.denominator != 1 for each in functions.values()):
         return False
+    if not all(functions[name].is_nonnegative for name in statement.numbers):
+        return False
     for obligation in statement.obligations:
         for label, weight in certificate.weights[obligation.name].items():
             if not all(each.is_finite(at_zero) for row in weight for each in row):

@@ -8,6 +8,7 @@ from math import inf, isfinite
 from typing import Any
 
 import numpy as np
+from sympy import cancel
 
 from sweep import names
 from sweep.analyses import registry
@@ -23,8 +24,8 @@ from sweep.language.limits import PERIOD
 from sweep.language.measures import OF_SAMPLES
 from sweep.language.oracles.inputs import calls_in
 from sweep.language.syntax.formulas import LAST, STEP, Formula, variables
-from sweep.language.tracing.system import System
-from sweep.plan.axes import Interval, parse_choice
+from sweep.language.tracing.system import MINIMISER, System
+from sweep.plan.axes import Interval, finite_number, parse_choice
 from sweep.plan.claims import note_readings
 from sweep.plan.class_constants import class_formulas
 from sweep.plan.grid import Grid
@@ -63,13 +64,17 @@ class Question:
             k: v for k, v in self.grid.formulas.items() if k not in self.request.analysis.axes
         }
         for key, text in self.fixed.items():  # as it was typed, since the grid has only its double
-            if (
-                isinstance(text, str)
-                and (name := names.find(key, formulas))
-                and not formulas[name].uses
-            ):
-                formulas[name] = formulas[name] if formulas[name].text else Formula.parse(text, ())
-        return Definitions(formulas, self.request.schedule.entries, self.variable)
+            name = names.find(key, formulas) if isinstance(text, str) else None
+            if name and not (formulas[name].uses or formulas[name].text):
+                formulas[name] = Formula.parse(str(text), ())
+        read = self.grid.constants
+        alike = {k: v for k, v in self._of_classes.items() if k in read.used - read.changed.keys()}
+        return Definitions(formulas, self.request.schedule.entries, self.variable, alike)
+
+    @property
+    def _of_classes(self) -> dict[str, Formula]:
+        system = self.request.system
+        return class_formulas(system, (*CONSTANTS, *system.parameters))
 
     def _in_sweep(self, formula: Formula, what: str) -> Formula:
         """As in a step, m, L and kappa are the constants of the classes."""
@@ -81,7 +86,7 @@ class Question:
                 raise InputError(
                     f"the {what} uses {name}, but no class of {system.name} has such a constant."
                 )
-        return formula.reading(class_formulas(system, (*CONSTANTS, *system.parameters)))
+        return formula.reading(self._of_classes)
 
     @property
     def _names(self) -> list[str]:
@@ -167,7 +172,7 @@ class DecayQuestion(Question):
             parsed = Formula.of_steps(text, variables(self._names, scheduled), scheduled)
         except InputError as error:
             raise InputError(f"the decay {error}") from None
-        if STEP in parsed.uses:
+        if STEP in parsed.uses - self.grid.axes.keys():
             raise InputError("the decay uses k. Write it in N, the number of steps.")
         if self.setting.recurrence and counts_steps(parsed) and parsed.uses & set(scheduled):
             raise InputError("the decay uses both N and a schedule with a recurrence. Keep one.")
@@ -176,7 +181,7 @@ class DecayQuestion(Question):
     def value(self, formula: Formula, at: float) -> float:
         """In doubles, after that many steps."""
         numbers, answer = self._numbers, None
-        evaluation = formula.at(numbers | dict.fromkeys((STEP, LAST), np.array(float(at))))
+        evaluation = formula.at({STEP: (count := np.array(float(at))), **numbers, LAST: count})
         try:
             while True:
                 name, step = evaluation.send(answer)  # type: ignore[arg-type]
@@ -217,7 +222,9 @@ def _is_range(value: object) -> bool:
 def _ends(given: Any) -> Any:
     """With inf as an end that is left out."""
     if isinstance(given, str):
-        return re.sub(r"^\s*-\s*inf(inity)?\s*:|:\s*\+?inf(inity)?\s*$", ":", given, flags=re.I)
+        return re.sub(
+            r"^\s*-\s*inf(inity)?\s*(?=:)|(?<=:)\s*\+?inf(inity)?\s*$", "", given, flags=re.I
+        )
     return given
 
 
@@ -266,6 +273,8 @@ def _on_rate(
     variable, ends = next(iter(ranges.items()), (None, Interval(1, inf)))
     if not (ranges or _sets_kappa(values)) and "m" in asked.method.system.symbols:
         variable = "kappa"
+        if largest := names.find("L", fixed):  # which goes only with m
+            variable, ends = "m", Interval(0, finite_number(fixed[largest]))
     if ends.low == ends.high:
         raise InputError(f"the range of {variable} has one value. Give that value alone.")
     if variable and names.find(variable, ["kappa"]):
@@ -342,10 +351,17 @@ def _refuse_unsettled(goal: Goal, scheduled: list[str]) -> None:
         moves[call.name] = (
             call.anchor.at(rest) - rest[call.point] - rest[call.gradient] * (call.step or 0)
         )
+    if (
+        not system.relations
+        and (system.iterate.at(rest) - basis_vector(MINIMISER)).mapped(cancel).coefficients
+    ):
+        raise InputError(
+            system.in_file(f"the iterate does not rest at the minimiser. {_FOR_ONE_N}")
+        )
     for noise in system.noises:
         moves[noise.name] = rest[noise.of]
     for name, move in moves.items():
-        if move.mapped(lambda c: c.cancel()).coefficients:
+        if move.mapped(cancel).coefficients:
             cause = "the method does not rest at the minimiser, as it must for a theorem"
             raise InputError(system.fault(name, f"{cause}. {_FOR_ONE_N}"))
     if why := objections.to_schedule(goal, scheduled):

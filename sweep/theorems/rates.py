@@ -53,6 +53,11 @@ def rate_proof(
     values = Values(definitions, chart, is_closed=False)
     if not values.named("L").is_positive(at_zero=False):
         raise NotCovered("L must be positive, and for some values it is not.")
+    for name, formula in definitions.alike.items():
+        if values.of(formula) != values.named(name):
+            raise NotCovered(
+                f"{name} of the class is that of the sweep in only a part of the range."
+            )
     factor, history = values.square_of(rate) ** system.period, shape.history
     varies = chart is not None and chart.degree > 0
     measure = covered(system)

@@ -77,6 +77,8 @@ class Definitions:
     formulas: Mapping[str, Formula]
     schedule: Mapping[str, Entry] = field(default_factory=dict)
     variable: str | None = None
+    # The constants of classes that the formulas take for the sweep's, as they were at one point.
+    alike: Mapping[str, Formula] = field(default_factory=dict)
     # Each irrational constant that has been met, with the number that stands for it.
     rounded: dict[str, Rational] = field(default_factory=dict)
 
@@ -127,6 +129,15 @@ class Values:
             self._known[name, step] = self._worked_out(name, step)
         return self._known[name, step]
 
+    def count(self, step: Step) -> Ratio:
+        """Of the steps before it. That is k, unless a parameter has that name."""
+        if not step.is_general:
+            return Ratio(step.number)
+        assert self._clock
+        if self._clock.name != STEP:
+            raise NotCovered(f"the steps depend on both k and the recurrence {self._clock.name}.")
+        return self._clock.value + (step.number - self._clock.step)
+
     def of(self, formula: Formula, step: Step | None = None, count: Ratio | None = None) -> Ratio:
         """`count` is N, which a schedule cannot use."""
         return self._value(formula.tree, step, count)
@@ -167,12 +178,7 @@ class Values:
             return self.of(self.definitions.formulas[name])
         clock, entry = self._clock, self.definitions.schedule.get(name)
         if name == STEP:
-            if not step.is_general:
-                return Ratio(step.number)
-            assert clock
-            if clock.name != STEP:
-                raise NotCovered(f"the steps depend on both k and the recurrence {clock.name}.")
-            return clock.value + (step.number - clock.step)
+            return self.count(step)
         assert entry
         if isinstance(entry, tuple):
             return self.of(entry[step.number % len(entry)], step)

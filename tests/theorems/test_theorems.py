@@ -342,3 +342,44 @@ MOVING = {"t": [1, 2], "measure": "residual"}
 def test_what_is_not_covered_is_refused(algorithm, given, message):
     with pytest.raises(sweep.InputError, match=message):
         prove(algorithm, **given)
+
+
+def own(steps, functions=None, states=("x",), **more):
+    algorithm = {"states": list(states), "steps": steps, **more}
+    return {"algorithm": algorithm, "functions": functions or CONVEX["functions"]}
+
+
+def test_a_parameter_that_is_called_k_does_not_count_steps():
+    method = own(["x = x - k*grad(f, x)"])
+    assert prove(method, k=1, decay="1/(4*N + 2)").constant == 1
+    assert prove(method, k=1, decay="k/(4*N + 2)").constant == 1
+
+
+def test_an_iterate_that_rests_off_the_minimiser_is_refused():
+    """z rests at x* + ∇f(x*), so its distance does not fall, though its deviation does."""
+    steps = ["x = prox(f, 1, z)", "z = z + prox(g, 1, 2*x - z) - x"]
+    functions = {"f": {"m": 0.5, "L": 1, "sigma": 1}, "g": "convex"}
+    with pytest.raises(sweep.InputError, match="iterate does not rest"):
+        prove(own(steps, functions, ["z"], iterate="z"), measure="distance", decay="1/N")
+
+
+def test_a_constant_of_a_class_is_not_taken_for_the_sweeps_from_one_point():
+    """L is that of the sweep up to b = 1. Read as 1 beyond, the step would be another."""
+    method = own(["x = x - h*grad(f, x)"], {"f": {"m": 0.1, "L": "max(1, b)"}})
+    with pytest.raises(sweep.InputError, match="only a part of the range"):
+        prove(method, b=(0, 2), h="L", rate="3")
+    assert prove(method, b=(1, 2), h="1/L", rate="1 - 0.1/L").status == "proved"
+
+
+def test_without_curvature_there_is_no_rate():
+    assert prove("gradient", h=1, rate=0.99, **CONVEX).status == "refuted"
+
+
+def test_a_range_may_have_no_end_at_all():
+    found = prove("gradient", kappa=10, h="-inf:inf", rate="max(abs(1 - h), abs(1 - h/10))")
+    assert found.meaning.startswith("For every h, let")
+
+
+def test_with_L_alone_it_is_m_that_varies():
+    found = prove("gradient", L=2, h=0.5, rate="1 - 1/kappa")
+    assert found.meaning.startswith("For every m with 0 < m < 2, let")
