@@ -31,9 +31,7 @@ def main(cells: int) -> bool:
     small, large = extended(max(2, count // 10)), extended(count)
     alone = measure(_STEPS, _MOMENTA, workers=2, weigh=True)
     for name, run in (("alone", alone), ("added", small), ("added", large)):
-        print(
-            f"{name}, {run.cells:,} cells: {run.seconds:.1f} s, {run.peak_bytes / 1e6:.0f} MB"
-        )
+        print(f"{name}, {run.cells:,} cells: {run.seconds:.1f} s, {run.peak_bytes / 1e6:.0f} MB")
     time, memory = large.seconds / alone.seconds, large.peak_bytes / small.peak_bytes
     met = [
         verdict("Time, beside that kappa alone", f"{time:.2f}", time <= 2, "2"),

@@ -28,6 +28,7 @@ _SEPARATORS = ";\t,| "  # of those that read a heading equally well, the first i
 _HEADING_WITHIN = 50  # rows
 _GROUPING = " '’"  # between thousands, where it cannot be a decimal mark
 _TYPED = str.maketrans({"\u2212": "-", "\u2013": "-", "\ufeff": None, "\u200b": None})
+_TYPED |= str.maketrans("０１２３４５６７８９．－", "0123456789.-")
 
 
 def _number_with(mark: str, grouping: str) -> re.Pattern[str]:
@@ -101,9 +102,14 @@ def read_columns(path: Path, expected: Collection[str]) -> Sheet:
     rows = {
         at: row
         for at, row in _rows(text, separator)
-        if at > -line and row != heading and not row[0].startswith("#")
+        if at > -line and row != heading and not _is_comment(row)
     }
     return Sheet(_columns(heading, rows, separator), list(rows), separator)
+
+
+def _is_comment(row: list[str]) -> bool:
+    """A spreadsheet's errors, such as #N/A, begin as comments do."""
+    return bool(re.match(r"```|#(?![A-Z/0]+[!?]|N/A|#+$)", row[0])) and not any(map(_marks_of, row))
 
 
 def _text_of(path: Path) -> str:

@@ -100,7 +100,8 @@ class Extension:
             {p.name: p.shape for p in d.parts} for d in (store.description, quantity.description)
         )
         # A problem of a smaller size pads its proof.
-        if old != new and not (self.plan.request.sizes and old.keys() == new.keys()):
+        is_padded = old.keys() == new.keys() and all(old[name] <= new[name] for name in old)
+        if old != new and not (self.plan.request.sizes and is_padded):
             return False
         if set(self.plan.grid.dimensions) == set(store.dims):
             return True

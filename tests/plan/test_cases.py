@@ -157,6 +157,8 @@ def test_a_spreadsheet_is_read_as_it_was_saved(text, encoding):
         ),
         ("kappa,h\n10,\n", "nothing under h in line 2"),
         ("kappa,h\n10,1\n10,#REF!\n", '"#REF!" under h in line 3'),
+        ("kappa,h\n# a comment\n10,1\n#N/A,1\n", '"#N/A" under kappa in line 4'),
+        ("kappa,h\n10,1\n#DIV/0!,#DIV/0!\n", "under kappa in line 3"),
         ("kappa,h\n10²,1\n", "under kappa in line 2"),
         ("kappa,h,H\n10,1,1\n", "two columns"),
         ("10,1\n", "no row that names an axis"),

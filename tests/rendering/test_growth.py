@@ -137,3 +137,19 @@ def test_latex_takes_any_table(steps):
     )
     run = subprocess.run(["pdflatex", "-halt-on-error", "t.tex"], capture_output=True, text=True)
     assert run.returncode == 0, run.stdout
+
+
+def test_a_map_shows_an_edge_where_refined_cells_have_placed_it(client):
+    method = {"states": ["x"], "steps": ["x = x - (a + b)*grad(f, x)"]}
+    axes = {"kappa": 2, "a": span(0.1, 2.1, 3), "b": span(0.2, 1.2, 3)}
+    sweep.run(config(algorithm=method, axes=axes), store="s.zarr", client=client)
+    sweep.refine("s.zarr", around="edges", levels=5, client=client)
+    panel = sweep.plot("s.zarr").axes[0]
+    is_certified = ~np.ma.getmaskarray(panel.images[1].get_array())
+    b, a = (
+        np.linspace(*ends, n)
+        for ends, n in zip([(0.2, 1.2), (0.1, 2.1)], is_certified.shape, strict=True)
+    )
+    is_clear = abs(a + b[:, None] - 2) > 0.05
+    assert (is_certified == (a + b[:, None] < 2))[is_clear].all()
+    assert "refined cells" in lines_of(panel)

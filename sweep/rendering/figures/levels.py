@@ -65,10 +65,11 @@ def _scatter(axes: Axes, plane: Plane, size: float, values: np.ndarray, **style:
 
 
 def _draw_panel(axes: Axes, plane: Plane, measure: Shown) -> None:
-    (x, y), paint, shades = plane.axes, painter(axes, plane), shades_of(plane.shadings)
+    (x, y), sharp, shades = plane.axes, plane.sharpened(), shades_of(plane.shadings)
+    paint = painter(axes, sharp)
     # Pale dots would be lost on white.
     axes.set_facecolor("white" if plane.is_grid else _BEHIND_DOTS)
-    paint(plane.shading, **shades)
+    paint(sharp.shading, **shades)
     colours = None
     if (
         len(shown := measure(np.append(plane.values, plane.dots[VALUE])))
@@ -80,7 +81,9 @@ def _draw_panel(axes: Axes, plane: Plane, measure: Shown) -> None:
         values, colours = measure(plane.values), {"cmap": "viridis", "norm": norm}
         extend = "max" if measure.accuracy or norm(highest) > 1 else "neither"
         caption = f"certified {measure.name}"
-        bar = axes.figure.colorbar(paint(values, **colours), ax=axes, label=caption, extend=extend)
+        bar = axes.figure.colorbar(
+            paint(measure(sharp.values), **colours), ax=axes, label=caption, extend=extend
+        )
         bar.set_ticks(levels.tolist(), labels=list(map(_level_text, levels)))
         bar.minorticks_off()
         if plane.is_grid and np.isfinite(values).any():

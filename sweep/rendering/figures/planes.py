@@ -1,12 +1,14 @@
 """The cells that one panel or curve shows, and the marks that lie among them."""
 
 from collections.abc import Mapping
+from copy import copy
 from math import prod
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep.lazy import lazy_module
 from sweep.plan.tiles import Tiling
 from sweep.proofs.family import Floats
 from sweep.rendering.figures.style import label
@@ -14,8 +16,14 @@ from sweep.rendering.tables import spread
 from sweep.rendering.views import SHADING, VALUE, View
 from sweep.store.queries.selection import Indices
 
+if TYPE_CHECKING:  # it is slow to load, and only refined cells need it
+    from scipy import spatial
+else:
+    spatial = lazy_module("scipy.spatial")
+
 MOST_POINTS = 1000  # along one axis of a figure
 _MOST_DESIGNS = 12
+_PIXELS = 400  # along one axis of a map with refined cells
 _MOST_DOTS = 200_000
 _CELLS_AT_ONCE = 1 << 22
 _NEAR = 1e-2  # relatively, between a tuning's value and a formula's at the nearest cell
@@ -97,6 +105,26 @@ class Plane:
             chosen = np.where(np.isnan(values).all(axis=-1), hopeful, best)[..., None]
             shading, values = (np.take_along_axis(each, chosen, -1) for each in (shading, values))
         return shading[..., 0], values[..., 0]
+
+    def sharpened(self) -> "Plane":
+        """On a finer grid, each of whose cells shows the nearest cell, refined ones among them."""
+        if not (self.is_grid and len(self.dots[VALUE])):
+            return self
+        steps = [np.arange(len(axis)) for axis in self.axes]
+        finer = [np.linspace(0, s[-1], s[-1] * max(1, _PIXELS // s[-1]) + 1) for s in steps]
+        scales = [np.log if log else np.asarray for log in self.log]
+        along = list(zip(self.dims, self.axes, steps, scales, strict=True))
+        dots = np.transpose([np.interp(f(self.dots[dim]), f(axis), s) for dim, axis, s, f in along])
+        known, wanted = (np.stack(np.meshgrid(*each, indexing="ij"), -1) for each in (steps, finer))
+        _, nearest = spatial.KDTree(np.vstack([known.reshape(-1, len(steps)), dots])).query(wanted)
+        sharp = copy(self)
+        places = (
+            np.interp(at, s, f(axis)) for at, (_, axis, s, f) in zip(finer, along, strict=True)
+        )
+        sharp.axes = [np.exp(at) if log else at for at, log in zip(places, self.log, strict=True)]
+        sharp.shading = np.append(self.shading, self.dots[SHADING])[nearest]
+        sharp.values = np.append(self.values, self.dots[VALUE])[nearest]
+        return sharp
 
     def _dots_of(self, view: View) -> dict[str, NDArray[Any]]:
         """Cases and refined cells."""
