@@ -27,8 +27,7 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 _SEPARATORS = ";\t,| "  # of those that read a heading equally well, the first is taken
 _HEADING_WITHIN = 50  # rows
 _GROUPING = " '’"  # between thousands, where it cannot be a decimal mark
-_TYPED = str.maketrans({"\u2212": "-", "\u2013": "-", "\ufeff": None, "\u200b": None})
-_TYPED |= str.maketrans("０１２３４５６７８９．－", "0123456789.-")
+_TYPED = str.maketrans("０１２３４５６７８９．－\u2212\u2013", "0123456789.---", "\ufeff\u200b")
 
 
 def _number_with(mark: str, grouping: str) -> re.Pattern[str]:

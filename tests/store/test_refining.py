@@ -142,12 +142,15 @@ def crossings(status):
 def test_edges_are_placed_as_by_a_fine_grid(levels, share, client):
     def heavy_ball(points):
         axes = {"kappa": 25, "h": span(0, 4, points), "beta": span(0, 1, points)}
-        return config(algorithm="heavy_ball", analysis="two_sided", axes=axes, certificates=False)
+        # Only the statuses matter, and a wide bracket round each rate is three times as quick.
+        quick = {"tolerance": 0.01, "certificates": False}
+        return config(algorithm="heavy_ball", analysis="two_sided", axes=axes, **quick)
 
     points = 32 * 2**levels + 1
     sweep.run(heavy_ball(points), store="fine.zarr", client=client)
     sweep.run(heavy_ball(33), store="s.zarr", client=client)
     run = sweep.refine("s.zarr", around="edges", levels=levels, client=client)
+    print(f"{run.cells:,} cells, or {run.cells / points**2:.2%}")
     assert run.cells <= share * points**2
     fine, cells = xr.open_zarr("fine.zarr").status.load(), sweep.query("s.zarr")
     known = xr.zeros_like(fine)

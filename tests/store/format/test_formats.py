@@ -40,3 +40,15 @@ def test_a_later_store_opens_verifies_and_resumes(version, name, tmp_path, clien
     assert verified.ok
     assert verified.checked >= (xr.open_zarr(store).status == 1).sum() > 0
     assert verified.designs == (version == 2 and name in ("fazlyab", "two_sided"))
+
+
+@pytest.mark.parametrize(("name", "designs"), [("grown", 2), ("sample", 0), ("cases", 0)])
+def test_a_store_that_has_grown_or_has_cases_opens_and_verifies(name, designs, tmp_path):
+    """That of a sample holds only its seed, so this also pins the cells that a seed gives."""
+    with tarfile.open(ROOT / "tests/stores/format3.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    facts, verified = sweep.info(store := tmp_path / f"{name}.zarr"), sweep.verify(store)
+    assert (verified.ok, verified.designs) == (True, designs)
+    assert verified.checked == facts.counts["certified"] > 0
+    assert bool(facts.refined_cells) == (name == "grown")
+    assert sweep.run(facts.config, store=store).computed_cells == 0
