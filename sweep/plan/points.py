@@ -80,18 +80,12 @@ def with_values_of_config(
     taken = [*map(str, values), *schedule, *tuned]
     taken += ["kappa"] if any(names.find(name, ("m", "L")) for name in taken) else []
     # The config may be for another analysis, or have helpers for formulas that are not used now.
-    wanted = [
-        "kappa",
-        *method.parameters,
-        *analysis.axes,
-        *OWN_CONSTANTS,
-        SIZED.get(method.name, ""),
-    ]
-    texts = (
-        *values.values(),
-        schedule,
-        table.get("schedule") if "schedule" in analysis.keys else "",
-    )
+    wanted = ["kappa", *method.parameters, *analysis.axes, SIZED.get(method.name, "")]
+    wanted += () if options.get("functions") else OWN_CONSTANTS
+    own = table.get("schedule") if "schedule" in analysis.keys else None
+    entries = {**method.schedule, **(own if isinstance(own, Mapping) else {})}
+    kept = (entry for name, entry in entries.items() if not names.find(name, taken))
+    texts = (*values.values(), *schedule.values(), *kept)
     wanted += (word for text in texts for word in words_in(str(text)))
     found: dict[str, object] = {}
     while wanted:

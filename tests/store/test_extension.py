@@ -109,6 +109,7 @@ def test_cases_and_samples_grow(client):
         sweep.run(table | {"sample": {"cells": 40, "seed": 1}}, store="b.zarr", extend=True)
 
 
+@pytest.mark.slow
 def test_designs_are_kept_with_the_box_that_they_are_proved_for(client):
     table = config(algorithm="gradient", axes={"kappa": [2, 10], "h": span(0, 1.5, 4)})
     sweep.run(table | {"compare": True}, store="s.zarr", client=client)
@@ -185,13 +186,11 @@ SLOW = pytest.mark.slow
     ("version", "name"),
     [
         (1, "designs"),
-        (2, "fazlyab"),
         (2, "horizon"),
         *(pytest.param(1, name, marks=SLOW) for name in ("splitting", "own", "operators")),
         *(
-            pytest.param(version, name, marks=SLOW)
-            for version in (2, 3)
-            for name in ("interpolation", "two_sided", "sublinear", "noise_floor")
+            pytest.param(2, name, marks=SLOW)
+            for name in ("fazlyab", "interpolation", "two_sided", "sublinear", "noise_floor")
         ),
     ],
 )

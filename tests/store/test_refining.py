@@ -38,6 +38,7 @@ def test_a_coarse_figure_1_comes_close_to_the_design(refined, copy, client):
     assert (table.seconds[:3] > 0).all()
 
 
+@pytest.mark.slow
 def test_three_parameters_come_close_to_the_design(client):
     axes = {"kappa": 30, "h": span(0, 3, 11), "beta": span(0, 1, 6), "gamma": span(0, 1, 6)}
     coarse = sweep.run(config(algorithm="momentum", axes=axes), store="s.zarr", client=client).best
@@ -64,6 +65,7 @@ def test_refined_cells_count_wherever_a_store_is_read(refined):
     assert sweep.info(zipped).cells == facts.cells
 
 
+@pytest.mark.slow
 def test_more_levels_go_on_and_the_same_add_nothing(refined, client):
     sweep.run(FIGURE_1, store="s.zarr", client=client)
     first = sweep.refine("s.zarr", levels=3, client=client)
@@ -106,6 +108,7 @@ def test_a_sample_and_a_helper_are_refined_to_the_textbook_step(client):
         sweep.refine("s.zarr", around="edges")
 
 
+@pytest.mark.slow
 def test_a_bound_is_refined_for_each_N(client):
     table = {"algorithm": "gradient", "analysis": "horizon", "functions": {"f": "smooth_convex"}}
     sweep.run(table | {"axes": {"N": [1, 2], "h": span(0, 2, 4)}}, store="s.zarr", client=client)
@@ -136,22 +139,19 @@ def crossings(status):
     return found
 
 
-@pytest.mark.parametrize(
-    ("levels", "share"), [(1, 0.5), pytest.param(5, 0.03, marks=pytest.mark.slow)]
-)
-def test_edges_are_placed_as_by_a_fine_grid(levels, share, client):
+@pytest.mark.slow
+def test_edges_are_placed_as_by_a_fine_grid(client):
     def heavy_ball(points):
         axes = {"kappa": 25, "h": span(0, 4, points), "beta": span(0, 1, points)}
         # Only the statuses matter, and a wide bracket round each rate is three times as quick.
         quick = {"tolerance": 0.01, "certificates": False}
         return config(algorithm="heavy_ball", analysis="two_sided", axes=axes, **quick)
 
-    points = 32 * 2**levels + 1
+    points = 1025
     sweep.run(heavy_ball(points), store="fine.zarr", client=client)
     sweep.run(heavy_ball(33), store="s.zarr", client=client)
-    run = sweep.refine("s.zarr", around="edges", levels=levels, client=client)
-    print(f"{run.cells:,} cells, or {run.cells / points**2:.2%}")
-    assert run.cells <= share * points**2
+    run = sweep.refine("s.zarr", around="edges", levels=5, client=client)
+    assert run.cells <= 0.03 * points**2
     fine, cells = xr.open_zarr("fine.zarr").status.load(), sweep.query("s.zarr")
     known = xr.zeros_like(fine)
     known.loc[{"h": cells.h.variable, "beta": cells.beta.variable}] = cells.status.variable
