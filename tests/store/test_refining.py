@@ -157,7 +157,9 @@ def test_edges_are_placed_as_by_a_fine_grid(client):
     known.loc[{"h": cells.h.variable, "beta": cells.beta.variable}] = cells.status.variable
     on_edge = crossings(fine.values == 1)
     assert on_edge.sum() > 4 * points
-    assert (known.values[on_edge] == fine.values[on_edge]).all()
+    assert known.values[on_edge].all()  # none is missing
+    # Just beyond the edge, a cell diverges or is unresolved according to its batch.
+    assert ((known == 1) == (fine == 1)).values[on_edge].all()
 
 
 @pytest.mark.parametrize(
