@@ -238,7 +238,9 @@ def test_a_point_takes_what_it_lacks_from_its_config(caplog):
 
 
 def test_a_value_that_only_a_replaced_schedule_uses_is_not_taken():
-    table = gradient(analysis="horizon", functions={"f": "smooth_convex"}, schedule={"h": "a/(k + 1)"})
+    table = gradient(
+        analysis="horizon", functions={"f": "smooth_convex"}, schedule={"h": "a/(k + 1)"}
+    )
     table["axes"] = {"N": 2, "a": 1}
     assert sweep.bound(table).schedule["h"][:2] == (1, 0.5)
     assert sweep.bound(table, h=1).bound == pytest.approx(1 / 10, rel=1e-5)
