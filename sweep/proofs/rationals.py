@@ -9,9 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_HALF_EVEN, Context
 from fractions import Fraction
-from functools import reduce
+from functools import lru_cache, reduce
 from math import isqrt, lcm, prod
-from operator import or_
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,12 +20,13 @@ from sweep.proofs.circuits import ROOT_BITS, Circuit
 # A Python integer, or an array of them with one for each cell. The same arithmetic serves both.
 Integers: TypeAlias = Any
 Ratio: TypeAlias = tuple[Integers, Integers]
+Powers: TypeAlias = tuple[int, ...]  # the number of each base, as often as it is a factor, in order
 
 
 def numerators(circuit: Circuit, inputs: Sequence[Ratio]) -> dict[int, Integers]:
     """The outputs, over one positive denominator. Where it divides by zero, all are zero."""
     outputs, is_defined = _run(circuit, inputs)
-    powers = reduce(or_, (each.powers for each in outputs.values()))
+    powers = reduce(_least_multiple, (each.powers for each in outputs.values()))
     return {entry: each.over(powers) * is_defined for entry, each in outputs.items()}
 
 
@@ -47,7 +47,7 @@ def _run(circuit: Circuit, inputs: Sequence[Ratio]) -> tuple[dict[int, "_Number"
 
     def constant(value: Fraction) -> _Number:
         if value.denominator == 1:
-            return _Number(int(value), Counter(), bases)
+            return _Number(int(value), (), bases)
         return _Number(int(value * common), of_constants, bases)
 
     def invert(a: _Number) -> _Number:
@@ -81,41 +81,49 @@ def _root(top: int, bottom: int) -> int:
     return isqrt((top << 2 * ROOT_BITS) // bottom) + 1 if top > 0 and bottom else 0
 
 
+@lru_cache(maxsize=1 << 14)
+def _least_multiple(one: Powers, other: Powers) -> Powers:
+    return tuple(sorted((Counter(one) | Counter(other)).elements()))
+
+
+@lru_cache(maxsize=1 << 14)
+def _quotient(multiple: Powers, divisor: Powers) -> Powers:
+    return tuple(sorted((Counter(multiple) - Counter(divisor)).elements()))
+
+
 class _Bases:
     def __init__(self) -> None:
         self._bases: list[Integers] = []
-        self._products: dict[tuple[tuple[int, int], ...], Integers] = {}
+        self._products: dict[Powers, Integers] = {}
 
     def over(self, top: Integers, bottom: Integers) -> "_Number":
         self._bases.append(bottom)
-        return _Number(top, Counter([len(self._bases) - 1]), self)
+        return _Number(top, (len(self._bases) - 1,), self)
 
-    def product(self, powers: Counter[int]) -> Integers:
-        if (key := tuple(sorted(powers.items()))) not in self._products:
-            self._products[key] = reduce(
-                lambda a, b: a * b, (self._bases[i] ** k for i, k in key), 1
-            )
-        return self._products[key]
+    def product(self, powers: Powers) -> Integers:
+        if powers not in self._products:
+            self._products[powers] = prod(self._bases[i] ** k for i, k in Counter(powers).items())
+        return self._products[powers]
 
 
 @dataclass(frozen=True)
 class _Number:
     top: Integers
-    powers: Counter[int]  # of each base, in the denominator
+    powers: Powers  # of the denominator
     bases: _Bases
 
-    def over(self, powers: Counter[int]) -> Integers:
+    def over(self, powers: Powers) -> Integers:
         """The numerator for a larger denominator."""
-        more = powers - self.powers
+        more = _quotient(powers, self.powers)
         return self.top * self.bases.product(more) if more else self.top
 
     def __add__(self, other: "_Number") -> "_Number":
-        powers = self.powers | other.powers
+        powers = _least_multiple(self.powers, other.powers)
         return _Number(self.over(powers) + other.over(powers), powers, self.bases)
 
     def __sub__(self, other: "_Number") -> "_Number":
-        powers = self.powers | other.powers
+        powers = _least_multiple(self.powers, other.powers)
         return _Number(self.over(powers) - other.over(powers), powers, self.bases)
 
     def __mul__(self, other: "_Number") -> "_Number":
-        return _Number(self.top * other.top, self.powers + other.powers, self.bases)
+        return _Number(self.top * other.top, tuple(sorted(self.powers + other.powers)), self.bases)
