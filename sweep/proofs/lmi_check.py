@@ -24,7 +24,11 @@ class ExactLMI:
 
     def proves(self, rho: float, certificate: Floats) -> bool:
         """Whether `certificate`, the vector of unknowns, proves the rate or the bound `rho`."""
-        if not (_is_in_range(self._family, rho) and all(map(isfinite, certificate))):
+        return bool(_is_in_range(self._family, rho)) and self.holds(rho, certificate)
+
+    def holds(self, rho: float, certificate: Floats) -> bool:
+        """Whether it satisfies the LMI, even at a rate of 1 or more, which proves nothing."""
+        if not all(map(isfinite, certificate)):
             return False
         ratios = [float(value).as_integer_ratio() for value in certificate]
         common = max(denominator for _, denominator in ratios)  # all are powers of two

@@ -26,6 +26,7 @@ from sweep.solvers.bisection import (
 from sweep.solvers.compiling.lanes import LANES
 from sweep.solvers.lmi.histories import shorter
 from sweep.solvers.lmi.interior import sizes
+from sweep.solvers.lmi.native.one_cell import solve_one_by_one
 
 _SHARP_UP_TO = 1e4  # brackets are promised to close for 1 < kappa <= this
 _TRIALS = 4
@@ -113,6 +114,11 @@ def certify(
         wide = _too_wide(brackets, tolerance) & ~empty
 
         def narrow(cells: NDArray[np.intp]) -> None:
+            # The exact check needs no room for rounding. That often spares the loading of cvxpy.
+            if len(cells) and len(points) > 1 and not sizes.is_large(family):
+                part = brackets[cells]
+                solve_one_by_one(family, points[cells], part, tolerance)
+                brackets[cells], cells = part, cells[_too_wide(part, tolerance)]
             narrow_at(family, points, brackets, cells, second, tolerance)
 
         narrow(np.flatnonzero(wide & (brackets.upper == 1)))

@@ -5,8 +5,9 @@ import pytest
 from pytest import approx
 
 import sweep
-from support import family_of, point_of
+from support import ROOT, family_of, point_of
 from sweep.language.methods.catalogue import METHODS
+from sweep.plan.planner import make_plan
 from sweep.proofs.family import Points
 from sweep.proofs.lmi_check import prove_all
 from sweep.solvers.lmi.certification import Status, certify, certify_bounds
@@ -108,3 +109,23 @@ def test_a_candidate_that_fails_the_check_is_never_the_answer(monkeypatch):
     family = floor_family(1)
     found = certify_bounds(family, noisy_points(family, gamma=0, beta=0, h=1))
     assert found.bound == approx(1 / (1 - 0.99**2), rel=2e-6)
+
+
+def test_a_sample_of_the_large_example_is_settled_and_proved():
+    plan = make_plan(ROOT / "configs/large/momentum_noise.toml")
+    assert plan.tiling.cells == 510_000
+    axes = plan.grid.axes_at(np.arange(0, plan.tiling.cells, 5003))
+    found = plan.quantity.compute(axes)
+    assert Status.unresolved not in found.status
+    cells = np.flatnonzero(found.status == Status.certified)
+    assert len(cells) > 50
+    faults = plan.quantity.check({name: at[cells] for name, at in axes.items()}, found[cells])
+    assert not np.any(list(faults.values()))
+
+
+def test_a_bound_far_above_that_on_quadratics_is_found_where_samples_coincide(unaided):
+    """Without momentum it is the gradient method's 1/(2h)."""
+    options = {"analysis": "sublinear", "functions": {"f": "smooth_convex"}}
+    family = point_of("nesterov", {"h": 1, "beta": 0.5}, **options).quantity.family
+    found = certify_bounds(family, Points.of(family.parameters, {"kappa": 1, "h": 0.95, "beta": 0}))
+    assert found.bound == approx(1 / 1.9, rel=1e-6)

@@ -166,12 +166,15 @@ def _weigh(search: Search, scale: Floats) -> None:
 
 @quick
 def _start_cold(search: Search, scale: Floats, floor: float) -> None:
-    """On the central path's line through the scale. A bound is likely to be near its `floor`."""
+    """On the central path's line through the scale. A bound is at least its `floor`."""
     table, at, last = search.table, search.at, len(search.done.free)
-    total = 0.0
+    total, of_first = 0.0, 0.0
     for row in range(len(scale)):
         total += abs(search.offset[row]) * scale[row]
-    size = _ROOM * floor if search.layout.is_bound else 1.0
+        of_first += abs(search.done.matrices[0, row]) * scale[row]
+    size = 1.0
+    if search.layout.is_bound:  # nor may the dual be too small for the first unknown's equation
+        size = max(_ROOM * floor, total / of_first)
     dual = size / total if total > 0 else 1.0
     set_all(at.G, 0.0)
     set_all(at.S, 0.0)
@@ -375,7 +378,7 @@ def _start(search: Search, batch: Batch, cell: int, waypoint: Waypoint) -> float
     if waypoint.numbers[0]:
         copy_iterate(search.at, waypoint.at)
     else:
-        _start_cold(search, scale, floor if floor > 1e-20 else 1.0)
+        _start_cold(search, scale, floor)
     _weigh(search, scale)
     return rate
 

@@ -8,7 +8,7 @@ import numpy as np
 from sweep.interruption import heed, switch
 from sweep.proofs.family import Family, Floats, Points
 from sweep.proofs.gram_program import Mask
-from sweep.proofs.lmi_check import prove_all
+from sweep.proofs.lmi_check import ExactLMI
 from sweep.solvers.bisection import Brackets, bound_at, position_of
 from sweep.solvers.compiling.cache import compiled
 from sweep.solvers.compiling.points import is_uncompiled
@@ -68,9 +68,10 @@ def _narrow_batch(
 def _are_proved(family: Family, points: Points, probes: Floats, x: Floats) -> Mask:
     """By the quick check, or else by the exact one."""
     proved = np.zeros(len(x), bool) if is_uncompiled() else pass_quickly(family, points, probes, x)
-    if len(rest := np.flatnonzero(~proved & np.isfinite(probes))):
-        values = bound_at(probes[rest]) if family.is_bound else probes[rest]
-        proved[rest] = prove_all(family, points[rest], values, x[rest])
+    values = bound_at(probes) if family.is_bound else probes
+    for cell in np.flatnonzero(~proved & np.isfinite(probes)).tolist():
+        heed()
+        proved[cell] = ExactLMI(family, points.exact(cell)).proves(values[cell], x[cell])
     return proved
 
 

@@ -13,13 +13,26 @@ from sweep.interruption import heed
 from sweep.proofs.family import Family, Floats, Points
 from sweep.proofs.lmi_check import ExactLMI
 from sweep.solvers import bisection
+from sweep.solvers.compiling.points import uncompiled
 from sweep.solvers.lmi.native.projective import CENTRED, NOISY, UNDECIDED, patience
 
 _UNIT = 2.0**-53
+_LOST = 30.0  # noise at which a probe is given up, if the cell has a certificate already
 _STEPS = np.geomspace(0.5, 8, 25)[:, None]
 
 
-class OneCell:
+@uncompiled()
+def solve_one_by_one(
+    family: Family, points: Points, brackets: bisection.Brackets, tolerance: float
+) -> None:
+    for cell in range(len(points)):
+        search = _Cell(family, points[[cell]])
+        if np.isfinite(brackets.certificates[cell]).all() and brackets.upper[cell] < 1:
+            search.start_from(brackets.upper[cell], brackets.certificates[cell])
+        bisection.narrow_cell(brackets, cell, search.decide, tolerance, family.is_bound)
+
+
+class _Cell:
     """Its LMI, and the metric that its probes hand on to each other."""
 
     def __init__(self, family: Family, point: Points) -> None:
@@ -34,6 +47,7 @@ class OneCell:
         self._scales = [scale[rows] for rows in stacks]
         self._is_bound, self._exact = family.is_bound, ExactLMI(family, point.exact(0))
         self._factors: list[Floats] = []
+        self._last_certified: list[Floats] = []  # the metric to return to after a doubtful probe
 
     def start_from(self, probe: float, certificate: Floats) -> None:
         """Take the metric in which this certificate is the identity."""
@@ -41,6 +55,7 @@ class OneCell:
         blocks = (np.tensordot(certificate, F + level * slope, 1) for F, slope in self._pencils)
         with suppress(np.linalg.LinAlgError):
             self._factors = [np.linalg.inv(np.linalg.cholesky(each)).mT for each in blocks]
+            self._last_certified = self._factors
 
     def decide(self, probe: float) -> tuple[int, Floats]:
         level = bisection.level_at(probe, self._is_bound)
@@ -53,11 +68,13 @@ class OneCell:
                 verdict, x = self._iterate(matrices, value)
                 if verdict == bisection.DOUBTFUL:
                     break
+                if verdict == bisection.CERTIFIED:
+                    self._last_certified = self._factors
                 if verdict != UNDECIDED:
                     return verdict, x
         except np.linalg.LinAlgError:  # after an overflow
             pass
-        self._factors = []
+        self._factors = self._last_certified
         return bisection.DOUBTFUL, np.empty(0)
 
     def _iterate(self, matrices: list[Floats], value: float) -> tuple[int, Floats]:
@@ -76,13 +93,14 @@ class OneCell:
         ]
 
         certificate = x / abs(x).max()
-        if roots.max() < 1 and self._exact.proves(value, certificate):
+        if roots.max() < 1 and self._exact.holds(value, certificate):
             return bisection.CERTIFIED, certificate
         if not roots @ roots > CENTRED:
             return bisection.DOUBTFUL, certificate
-        if not roots.min() > 0:
-            return UNDECIDED, certificate
         noise = sum(map(_noise, factors, (np.tensordot(abs(x), abs(F), 1) for F in matrices)))
+        if not roots.min() > 0:
+            is_lost = noise > _LOST and self._last_certified
+            return bisection.DOUBTFUL if is_lost else UNDECIDED, certificate
         return bisection.REFUTED if noise <= NOISY else bisection.DOUBTFUL, certificate
 
 

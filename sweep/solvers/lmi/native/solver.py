@@ -10,13 +10,13 @@ import numpy as np
 from sweep.interruption import heed, switch
 from sweep.lazy import lazy_module
 from sweep.proofs.family import Family, Points
-from sweep.solvers.bisection import Brackets, narrow_cell
+from sweep.solvers.bisection import Brackets
 from sweep.solvers.compiling.cache import compiled
 from sweep.solvers.compiling.lanes import LANES
 from sweep.solvers.compiling.points import is_lone, is_uncompiled, uncompiled
 from sweep.solvers.lmi.interior.sizes import is_large
 from sweep.solvers.lmi.native.kernel import Batch, Searches, bisect
-from sweep.solvers.lmi.native.one_cell import OneCell
+from sweep.solvers.lmi.native.one_cell import solve_one_by_one
 from sweep.solvers.lmi.native.program import program_for, workspace_for
 from sweep.solvers.lmi.native.unrolling import unrolled
 
@@ -48,12 +48,7 @@ def _project(family: Family, points: Points, brackets: Brackets, tolerance: floa
     products = family.rows * family.unknowns**2
     is_few = len(points) < LANES // 2 or products > _TOO_LARGE_FOR_LANES
     if is_uncompiled() or (is_few and is_large(family)):
-        with uncompiled():
-            for cell in range(len(points)):
-                search = OneCell(family, points[[cell]])
-                if np.isfinite(brackets.certificates[cell]).all() and brackets.upper[cell] < 1:
-                    search.start_from(brackets.upper[cell], brackets.certificates[cell])
-                narrow_cell(brackets, cell, search.decide, tolerance, family.is_bound)
+        solve_one_by_one(family, points, brackets, tolerance)
         return
     program = program_for(family)
     values = np.ascontiguousarray(points.values)
