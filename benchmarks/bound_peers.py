@@ -1,6 +1,7 @@
 """The general solvers that the bounds for every N are measured against."""
 
 import warnings
+from collections.abc import Callable
 
 import cvxpy as cp
 import numpy as np
@@ -32,8 +33,8 @@ def autolyap_finds(h: Floats, beta: Floats, history: int) -> NDArray[np.bool_]:
     return np.array(list(map(finds, h.tolist(), beta.tolist())))
 
 
-def cvxpy_with_clarabel(family: Family, points: Points) -> Floats:
-    """One parametrised problem, which minimises the bound directly. No answer is checked.
+def one_solve(family: Family) -> Callable[[Points], Floats]:
+    """One parametrised problem for Clarabel, which minimises the bound. No answer is checked.
 
     With a = 1 the first unknown, s, is the bound. Blocks that were divided by it are taken back.
     """
@@ -56,4 +57,6 @@ def cvxpy_with_clarabel(family: Family, points: Points) -> Floats:
         except cp.SolverError:
             return np.nan
 
-    return np.array(list(map(solve, np.moveaxis(family.pencil(points.values), -1, 0))))
+    return lambda points: np.array(
+        list(map(solve, np.moveaxis(family.pencil(points.values), -1, 0)))
+    )

@@ -13,6 +13,7 @@ import numpy as np  # noqa: E402
 
 import sweep  # noqa: E402
 from sweep.plan.planner import Plan, make_plan  # noqa: E402
+from sweep.solvers.compiling.points import many_points  # noqa: E402
 
 ROOT = Path(__file__).parent.parent
 FACTOR, TILE_SECONDS = 3, 30
@@ -44,7 +45,8 @@ def seconds_of_tiles(plan: Plan) -> list[float]:
     for region in plan.tiling:
         axes = plan.grid.axes_at(np.ravel(numbers[region]))
         start = time.process_time()
-        plan.quantity.compute(axes)
+        with many_points(plan.tiling.cells > 1):
+            plan.quantity.compute(axes)
         times.append(time.process_time() - start)
     return times
 

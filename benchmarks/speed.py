@@ -47,7 +47,7 @@ _SMALL, _LARGE = {CLARABEL: 2000, SCS: 150}, {CLARABEL: 200, SCS: 20, AUTOLYAP: 
 WORKLOADS = {
     "figure1": Workload(
         "nesterov", "fazlyab", {"kappa": "10", "h": span(0, 2, 6001), "beta": span(0, 1, 3001)},
-        _SMALL, CLARABEL, 3000,
+        _SMALL, CLARABEL, 3500,
     ),
     "coarse": Workload(
         "momentum", "fazlyab",

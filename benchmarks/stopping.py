@@ -13,6 +13,7 @@ from pathlib import Path
 import sweep
 from measure import verdict
 from sweep.plan.planner import make_plan
+from sweep.solvers.compiling.points import many_points
 
 SWEEP = [sys.executable, "-m", "sweep"]
 DESIGN = "design heavy_ball --analysis horizon N=60 kappa=100 h=0:2 beta=0:1 --json"
@@ -108,8 +109,9 @@ def long_schedules() -> bool:
 
 
 def main() -> int:
-    sweep.bound("gradient", kappa=10, h=1, N=1)  # which compile the kernels
-    sweep.rate("gradient", kappa=10, h=1)
+    with many_points():
+        sweep.bound("gradient", kappa=10, h=1, N=1)  # which compile the kernels
+        sweep.rate("gradient", kappa=10, h=1)
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         met = [after_ctrl_c(line, delay) for line, delay in INTERRUPTED.items()]
         met += [with_a_time_limit(), after_cancel(), long_schedules()]

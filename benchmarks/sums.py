@@ -5,7 +5,6 @@ building its problem once. The peers get a sample of the same box, less the cell
 """
 
 import sys
-import time
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
@@ -13,6 +12,7 @@ from typing import Any
 
 import bound_peers
 import numpy as np
+from processor_time import timed
 
 from measure import verdict
 from sweep.analyses.registry import ANALYSES
@@ -25,11 +25,6 @@ TARGET = 200
 BISECTED, DIRECT = "cvxpy with Clarabel, to a checked bound", "cvxpy with Clarabel, one solve"
 _SAMPLES = {BISECTED: 12, DIRECT: 200, "AutoLyap on Clarabel": 60}
 _NOISY = {"kappa": 10.0, "sigma": 1.0, "gamma": 0.0, "batch": 1.0, "sqrt_batch": 1.0}
-
-
-def timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.process_time()
-    return work(), time.process_time() - start
 
 
 def family_of(analysis: str, history: int) -> Family:
@@ -49,7 +44,7 @@ def compare(analysis: str, history: int) -> bool:
     constants = _NOISY if analysis == "noise_floor" else {"kappa": 1.0}
     points = Points.of(family.parameters, {**constants, "h": h, "beta": beta})
     for solver in ("native", "clarabel"):  # loading and compiling happen once
-        certify_bounds(family, points[[0]], solver, 0.5)
+        certify_bounds(family, points[[0, 1]], solver, 0.5)
     ours, seconds = timed(partial(certify_bounds, family, points))
     searched = np.random.default_rng(0).permutation(np.flatnonzero(ours.status != Status.diverges))
     cost = seconds / len(searched)
@@ -59,7 +54,7 @@ def compare(analysis: str, history: int) -> bool:
 
     peers: dict[str, Callable[[Points], Floats]] = {
         BISECTED: lambda some: certify_bounds(family, some, "clarabel").bound,
-        DIRECT: partial(bound_peers.cvxpy_with_clarabel, family),
+        DIRECT: bound_peers.one_solve(family),
     }
     if analysis == "sublinear" and find_spec("autolyap"):
         autolyap(points[[0]])

@@ -19,6 +19,7 @@ from measure import run_in, verdict
 from sweep.analyses.lyapunov import interpolation
 from sweep.language.methods.catalogue import heavy_ball
 from sweep.proofs.family import Points
+from sweep.solvers.compiling.points import many_points
 
 CONFIG = """
 algorithm = "heavy_ball"
@@ -77,7 +78,8 @@ def design_over_the_box() -> list[bool]:
 
 
 def main() -> bool:
-    sweep.rate("gradient", kappa=10, h=1, analysis="two_sided")  # compiling happens once, ever
+    with many_points():  # compiling happens once, ever
+        sweep.rate("gradient", kappa=10, h=1, analysis="two_sided")
     with TemporaryDirectory() as folder:
         return all([*sweep_the_box(Path(folder)), *design_over_the_box()])
 
