@@ -1,5 +1,6 @@
 """A theorem and its proof, with the Lyapunov function and the multipliers as formulas."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import count
@@ -54,13 +55,14 @@ def _theorem(question: Question, proved: Proved) -> Iterator[Paragraph]:
     yield theorem_text.step_assumptions(system)
     yield from theorem_text.conventions(claim.assumptions)
     scope = scope_of(question, proved)
-    opening = Words(f"For every {scope}, let " if scope else "Let ")
+    pieces = re.split("([≤≥])", f"For every {scope}, let " if scope else "Let ")
+    opening = (f"${each}$" if i % 2 else Words(each) for i, each in enumerate(pieces))
     named = (
         ("the bound be ", Code(bound_text(proved)))
         if proved.decay
         else ("$ρ$ be ", Code(proved.text))
     )
-    yield Paragraph((opening, *named, ". ", Words(claim.conclusion.removesuffix(".")), "."))
+    yield Paragraph((*opening, *named, ". ", Words(claim.conclusion.removesuffix(".")), "."))
 
 
 class _Formulas:

@@ -78,6 +78,10 @@ class Program:
         self._weights = {each.name: self._require(each) for each in statement.obligations}
         self._face = Face.of(self._matrices, self._zeros, self._count, needed=0)
 
+    @property
+    def may_be_solved(self) -> bool:
+        return self._face.interior() is not None
+
     def solve(self, fixed: Mapping[str, Rational] | None = None) -> Certificate | None:
         """With these values for some unknowns that are numbers."""
         return self._solved(self._face, fixed or {})

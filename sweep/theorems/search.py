@@ -315,21 +315,36 @@ def _search_decay(
         if outcome.proved and not is_sharp and (further == _IMPROVEMENTS or degrees.spare):
             return
         further += bool(outcome.proved)
-        with suppress(TooLarge):
-            program, shape = Program(proof.statement, degrees, is_tidy=outcome.is_tidy), proof.shape
-            found = (
-                program.minimise(CONSTANT, best / _WORTH)
-                if constant is None
-                else program.solve({CONSTANT: constant})
-            )
-            outcome.tried.append(
-                f"A Lyapunov function with history {shape.history}, of degree {degrees.functions}, "
-                f"from step {shape.first}."
-            )
-            if found and float((decay := Decay(proof, found)).constant) < best:
-                best, outcome.proved = float(decay.constant), Proved(text, formula, decay=decay)
+        found, shape = (
+            _certificate(proof, degrees, constant, best / _WORTH, outcome.is_tidy),
+            proof.shape,
+        )
+        outcome.tried.append(
+            f"A Lyapunov function with history {shape.history}, of degree {degrees.functions}, "
+            f"from step {shape.first}."
+        )
+        if found and float((decay := Decay(proof, found)).constant) < best:
+            best, outcome.proved = float(decay.constant), Proved(text, formula, decay=decay)
         if outcome.proved and (constant is not None or best <= least * _WORTH):
             return
+
+
+def _certificate(
+    proof: DecayProof, degrees: Degrees, constant: Rational | None, below: float, is_tidy: bool
+) -> Certificate | None:
+    statement = proof.statement
+    with suppress(TooLarge):
+        if proof.shape.first > 1:  # the first steps are then most of the work, so they come last
+            general = [each for each in statement.obligations if each.run.is_from_any_states]
+            if not Program(replace(statement, obligations=general), degrees).may_be_solved:
+                return None
+        program = Program(statement, degrees, is_tidy=is_tidy)
+        return (
+            program.minimise(CONSTANT, below)
+            if constant is None
+            else program.solve({CONSTANT: constant})
+        )
+    return None
 
 
 def _decay_attempts(

@@ -179,7 +179,7 @@ def test_nor_does_the_search_prove_it_when_nothing_looks_for_a_counterexample(na
             tree = question.formula(text).tree
             return rate_proof(question.system, question.definitions, tree, chart, shape)
 
-        return Program(with_roots(between(fmpq(1), None), stated, 0).statement, Degrees(3)).solve()
+        return Program(with_roots(between(fmpq(1), None), stated, 0).statement, Degrees(4)).solve()
 
     assert certificate(known.formula)
     assert certificate(f"0.999*({known.formula})") is None
