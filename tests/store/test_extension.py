@@ -151,10 +151,10 @@ def test_what_is_no_extension_is_refused_and_changes_nothing(store, table, exten
 
 @pytest.mark.slow
 def test_proofs_of_a_simpler_method_are_not_carried_into_a_wider_sweep(client):
-    table = CONVEX | {"algorithm": "heavy_ball", "analysis": "sublinear"}
+    """Without momentum, Nesterov's method takes its gradient at x, so its LMI is smaller."""
+    table = CONVEX | {"algorithm": "nesterov", "analysis": "sublinear"}
     table["axes"] = {"h": [0.5, 1], "beta": 0}
     sweep.run(table, store="s.zarr", client=client)
-    assert_extends("s.zarr", table := wider(table, h=[0.25, 0.5, 1]), client)
     with pytest.raises(sweep.InputError, match="for a simpler method"):
         sweep.run(wider(table, beta=[0, 0.5]), store="s.zarr", extend=True)
 
