@@ -79,6 +79,11 @@ class Program:
         self._face = Face.of(self._matrices, self._zeros, self._count, needed=0)
 
     @property
+    def size(self) -> int:
+        """The coefficients of its matrices."""
+        return sum(map(len, self._matrices))
+
+    @property
     def may_be_solved(self) -> bool:
         return self._face.interior() is not None
 

@@ -30,6 +30,7 @@ _SLACK = 0.02  # by which a range may grow, so that a root is rational at its en
 _MOST_PIECES = 6
 _LATEST_FIRST = 8
 _IMPROVEMENTS = 2  # further attempts at a lower constant, once there is a proof
+_CHEAP = 450  # the size of a program, up to which such an attempt takes a few seconds
 _WORTH = 1.001  # the least factor that such an attempt should gain
 
 _RATE_SHAPES = (
@@ -314,11 +315,10 @@ def _search_decay(
     for proof, degrees in _decay_attempts(question, formula):
         if outcome.proved and not is_sharp and (further == _IMPROVEMENTS or degrees.spare):
             return
-        further += bool(outcome.proved)
-        found, shape = (
-            _certificate(proof, degrees, constant, best / _WORTH, outcome.is_tidy),
-            proof.shape,
-        )
+        if outcome.proved and not is_sharp and Program(proof.statement, degrees).size > _CHEAP:
+            return
+        further, shape = further + bool(outcome.proved), proof.shape
+        found = _certificate(proof, degrees, constant, best / _WORTH, outcome.is_tidy)
         outcome.tried.append(
             f"A Lyapunov function with history {shape.history}, of degree {degrees.functions}, "
             f"from step {shape.first}."
@@ -339,11 +339,9 @@ def _certificate(
             if not Program(replace(statement, obligations=general), degrees).may_be_solved:
                 return None
         program = Program(statement, degrees, is_tidy=is_tidy)
-        return (
-            program.minimise(CONSTANT, below)
-            if constant is None
-            else program.solve({CONSTANT: constant})
-        )
+        if constant is None:
+            return program.minimise(CONSTANT, below)
+        return program.solve({CONSTANT: constant})
     return None
 
 
