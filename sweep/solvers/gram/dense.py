@@ -164,15 +164,15 @@ def _cholesky_by_lapack(A: Floats, inverses: Floats, skips: bool) -> bool:
     """It begins again below each row that it skips."""
     order, least, done = len(A), _DEPENDENT * abs(A.diagonal()), 0
     while done < order:
-        factor, failed = lapack.dpotrf(A[done:, done:order])
+        factor, failed = lapack.dpotrf(A[done:, done:order].T, lower=True)  # in Fortran's order
         pivots = factor.diagonal()[: failed - 1 if failed else None]
         count = int(np.append(pivots**2 > least[done:][: len(pivots)], False).argmin())
         if done + count < order and not skips:
             return False
-        end, factor = done + count, factor[:count, :count]
+        end, factor = done + count, factor[:count, :count].T
         A[done:end, done:end], inverses[done:end] = factor, 1 / pivots[:count]
         if count and end < A.shape[1]:
-            A[done:end, end:] = beside = lapack.dtrtrs(factor, A[done:end, end:], trans=1)[0]
+            A[done:end, end:] = beside = lapack.dtrtrs(factor.T, A[done:end, end:], lower=True)[0]
             A[end:, end:] -= beside[:, : order - end].T @ beside
         if end < order:
             A[end, end:], A[end, end], inverses[end] = 0.0, np.inf, 0.0
@@ -217,7 +217,7 @@ def _solve_by_lapack(U: Floats, x: Floats, is_transposed: bool) -> None:
         x[: len(U)] = lapack.dtrtrs(U.T, x[: len(U)], lower=True, trans=not is_transposed)[0]
 
 
-@quick_or(lambda U, inverses, x: _solve_by_lapack(U[:, : len(U)], x, True))
+@quick_or(lambda U, inverses, x: _solve_by_lapack(U, x, True))
 def forward(U: Floats, inverses: Floats, x: Floats) -> None:
     """x ← U⁻ᵀx"""
     order = np.uint64(len(U))
@@ -227,7 +227,7 @@ def forward(U: Floats, inverses: Floats, x: Floats) -> None:
             x[k] -= U[i, k] * entry
 
 
-@quick_or(lambda U, inverses, x: _solve_by_lapack(U[:, : len(U)], x, False))
+@quick_or(lambda U, inverses, x: _solve_by_lapack(U, x, False))
 def backward(U: Floats, inverses: Floats, x: Floats) -> None:
     """x ← U⁻¹x"""
     for i in range(len(U) - 1, -1, -1):

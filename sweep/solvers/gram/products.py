@@ -15,6 +15,7 @@ from sweep.solvers.compiling.lanes import LANES, fill, load, quick, quick_or, sp
 from sweep.solvers.gram.dense import add_symmetric_part, matrix, set_all, set_product, with_padding
 
 _BAND = 8  # columns of the Schur complement, so that numpy works in the processor's cache
+_BANDS = 8  # that are laid out together
 
 
 class Terms(NamedTuple):
@@ -134,19 +135,27 @@ def _schur_at_once(terms: Terms, gram: Floats, inverse: Floats, H: Floats, *_: o
     (facts, p), u = np.divmod(keys, count), np.zeros((len(keys), count))
     np.add.at(u, (places, np.where(swaps, a, b)), coefficients / 2)
     ranks = np.arange(len(facts)) - np.searchsorted(facts, facts)
-    factors = np.stack([gram[p], u @ gram, inverse[p], u @ inverse], axis=1)
-    present, entries = np.flatnonzero(np.diff(start)), a * count + b
-    for first in range(0, len(present), _BAND):
-        band = present[first : first + _BAND]
-        rows, end = slice(*np.searchsorted(facts, [band[0], band[-1] + 1])), start[band[-1] + 1]
-        laid = np.zeros((len(band), ranks[rows].max() + 1, 4, count))
-        laid[np.searchsorted(band, facts[rows]), ranks[rows]] = factors[rows]
-        left, right = (each.reshape(len(band), -1, count) for each in (laid, laid[:, :, ::-1]))
-        # Twice the symmetric part of each fact's GAZ, on the used vectors.
-        scaled = (left.mT @ right).reshape(len(band), -1).take(entries[:end], axis=1)
-        earlier = present[: first + _BAND]
-        sums = np.add.reduceat(scaled * (coefficients[:end] / 2), start[earlier], axis=1)
-        H[earlier[:, None], band] = sums.T
+    Gp, Gu, Zp, Zu = gram[p], u @ gram, inverse[p], u @ inverse
+    present, entries, halves = np.flatnonzero(np.diff(start)), a * count + b, coefficients / 2
+    numbers, firsts = np.searchsorted(present, facts), start[present]
+    own = H[:, : len(H)] if len(present) == len(H) else np.zeros((len(present),) * 2)
+    for top in range(0, len(present), _BAND * _BANDS):
+        rows = slice(*np.searchsorted(numbers, [top, top + _BAND * _BANDS]))
+        shape = numbers[rows][-1] + 1 - top, ranks[rows].max() + 1, 4, count
+        laid = np.zeros(shape)
+        for k, factor in enumerate((Gp, Gu, Zp, Zu)):
+            laid[numbers[rows] - top, ranks[rows], k] = factor[rows]
+        left, right = (each.reshape(len(laid), -1, count) for each in (laid, laid[:, :, ::-1]))
+        for first in range(0, len(laid), _BAND):
+            # Twice the symmetric part of each fact's GAZ, on the used vectors.
+            scaled = left[first : first + _BAND].mT @ right[first : first + _BAND]
+            last = top + first + len(scaled)
+            end = start[present[last - 1] + 1]
+            sums = scaled.reshape(len(scaled), -1).take(entries[:end], axis=1, mode="clip")
+            sums *= halves[:end]
+            own[:last, top + first : last] = np.add.reduceat(sums, firsts[:last], axis=1).T
+    if len(present) < len(H):
+        H[np.ix_(present, present)] = own
 
 
 @quick
