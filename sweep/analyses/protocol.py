@@ -80,11 +80,10 @@ class Point(Generic[Q]):
     axes: Axes  # with m and L only where they were given, since no double is 1/kappa
     parameters: Mapping[str, float]  # as a result lists them
     wishes: Wishes = field(default_factory=Wishes)  # for its derivation
-    known: Measurements | None = None  # as from a store, so that nothing is computed
 
     @cached_property
     def measured(self) -> Measurements:
-        return self.known or interruptibly(lambda: self.quantity.compute(self.axes))
+        return interruptibly(lambda: self.quantity.compute(self.axes))
 
     @cached_property
     def derivation(self) -> Derivation | None:

@@ -1,28 +1,30 @@
 """Find a point of some small cones whose numbers are short, and which passes the exact check.
 
 The equations are solved exactly, so that the unknowns that stay free can be rounded at will. Rows
-that must vanish are taken out, which gives the rest an interior. Clarabel then finds a point deep
-inside, and that is rounded to the fewest digits with which it holds.
+that must vanish are taken out, which gives the rest an interior. A point is then found deep inside,
+and is rounded to the fewest digits with which it holds.
 """
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from fractions import Fraction
 from math import inf, sqrt
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-import clarabel
 import numpy as np
 from flint import fmpq, fmpq_mat
-from scipy import sparse
+from scipy.linalg import null_space
 from scipy.optimize import linprog
 
 from sweep.interruption import heed
 from sweep.proofs.cone_check import CONSTANT, Affine, Cones, Values, matrix_at
 from sweep.proofs.family import Floats
 from sweep.proofs.rationals import significant
+from sweep.solvers.small_programs import Layout, path
 
 DIGITS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15)
-_BALANCING = 8  # rounds of scaling
+_BALANCING, _FOCUSING = 8, 4  # rounds of scaling, and of stretching
+_FINEST = 1e-12  # the gap at which a solve ends
+_ROUNDING, _ROOMY, _ROUND = 1e-9, 1e-7, 0.01  # least eigenvalues, beside a trace of 1
 
 Group = TypeVar("Group")
 Found = TypeVar("Found")
@@ -117,53 +119,22 @@ class Slice:
             units = abs(entries).max(axis=0) ** 0.5
             units[units == 0] = 1
             entries, self._units = entries / units, self._units / units
-        upper = row >= column  # Clarabel's order, in which the other entries count twice
-        self._entries = (entries * np.where(row == column, 1, sqrt(2))[:, None])[upper]
-        self._is_diagonal = (row == column)[upper]
-        self._orders = orders
-
-    def _minimised(self, cost: Floats, entries: Floats, normal: Floats) -> Floats:
-        """Where the entries are in the cones, and `normal` gives 1."""
-        settings = clarabel.DefaultSettings()
-        settings.verbose, settings.max_threads = False, 1
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-12
-        settings.chordal_decomposition_enable = False
-        cones = [
-            clarabel.PSDTriangleConeT(n) if n > 1 else clarabel.NonnegativeConeT(1)
-            for n in self._orders
-        ]
-        A, b = sparse.csc_matrix(np.vstack([normal, -entries])), np.eye(1, 1 + len(entries))[0]
-        quadratic = sparse.csc_matrix((len(cost), len(cost)))
-        cones = [clarabel.ZeroConeT(1), *cones]
-        return np.array(clarabel.DefaultSolver(quadratic, cost, A, b, cones, settings).solve().x)
-
-    def _centre(self) -> Floats | None:
-        """The free unknowns at which the least eigenvalue is largest, beside the traces."""
-        entries = np.c_[self._entries, -1.0 * self._is_diagonal]
-        traces = np.append(self._entries[self._is_diagonal].sum(axis=0), 0)
-        *scaled, room = self._minimised(-np.eye(len(traces))[-1], entries, traces)
-        return self._unscaled(np.array(scaled)) if room > -1e-10 else None
+        ends = np.cumsum([n * n for n in orders])[:-1]
+        blocks = zip(np.split(entries, ends), orders, strict=True)
+        self._view = _View([each.reshape(n, n, -1) for each, n in blocks], np.diag(self._units))
 
     def least(self, unknown: Hashable) -> float:
-        if self.is_empty:
+        """In floating point, and infinite if none is found."""
+        if self.is_empty or (found := self._view.focused()) is None:
             return inf
         (cost,) = self._in_free([{unknown: Fraction(1)}])
-        scaled = cost * self._units
-        normal = np.eye(len(cost))[-1]
-        found = self._minimised(scaled / (abs(scaled).max() or 1), self._entries, normal)
-        free = self._unscaled(found) if abs(found[-1] - 1) < 1e-3 else None
-        return inf if free is None else float(cost @ free)
-
-    def _unscaled(self, scaled: Floats) -> Floats | None:
-        if not (np.isfinite(scaled).all() and scaled[-1] > 0):
-            return None
-        free = scaled * self._units
-        return np.asarray(free / free[-1])
+        return found[0].least(cost)
 
     def short_point(self, longest: int = DIGITS[-1]) -> Values | None:
         """Its centre, with the fewest digits at which that passes the exact check."""
-        if self.is_empty or (free := self._centre()) is None:
+        if self.is_empty or (found := self._view.focused(_ROOMY)) is None:
             return None
+        free = found[1]
         sizes = abs(free / self._units)
         for count in (each for each in DIGITS if each <= longest):
             kept = free * (sizes > sizes.max() * 10.0 ** -(count + 3))
@@ -174,6 +145,81 @@ class Slice:
             if self.cones.hold_at(point):
                 return point
         return None
+
+
+class _View(NamedTuple):
+    """Cones through the origin in floating point, in some coordinates."""
+
+    blocks: list[Floats]  # [row, row, coordinate]
+    to_free: Floats  # the free unknowns from those, with the constant last
+
+    def focused(self, enough: float = inf) -> tuple["_View", Floats] | None:
+        """Coordinates in which a point is well inside, and that point's free unknowns.
+
+        A thin cone is beyond the solver's precision, until it is stretched about a first guess.
+        """
+        view, found = self, None
+        for _ in range(_FOCUSING):
+            point, room = view._centre()
+            if not (np.isfinite(point).all() and (free := view.to_free @ point)[-1] > 0):
+                break
+            if room < -_ROUNDING:
+                break
+            found = view, free / free[-1]
+            if room > min(enough, _ROUND / len(point)):
+                break
+            view = view._stretched(point, room)
+        return found
+
+    def _centre(self) -> tuple[Floats, float]:
+        """Where the least eigenvalue is largest beside the traces, and that eigenvalue."""
+        identities = (np.eye(len(each))[..., None] for each in self.blocks)
+        blocks = [np.dstack([a, -b]) for a, b in zip(self.blocks, identities, strict=True)]
+        traces = np.append(sum(np.trace(each) for each in self.blocks), 0)
+        found = _minimised(-np.eye(len(traces))[-1], blocks, traces)
+        return found[:-1], float(found[-1])
+
+    def _stretched(self, point: Floats, room: float) -> "_View":
+        blocks = []
+        for each in self.blocks:
+            values, vectors = np.linalg.eigh(each @ point)
+            scaled = vectors / np.sqrt(np.maximum(values, max(room, _ROUNDING)))
+            blocks.append(np.einsum("ia,ijk,jb->abk", scaled, each, scaled, optimize=True))
+        entries = np.vstack([each.reshape(-1, len(point)) for each in blocks])
+        _, sizes, turn = np.linalg.svd(entries, full_matrices=False)
+        kept = sizes > 1e-14 * sizes[0]
+        change = turn[kept].T / sizes[kept]
+        return _View([each @ change for each in blocks], self.to_free @ change)
+
+    def least(self, cost: Floats) -> float:
+        """Of a linear form in the free unknowns."""
+        own, normal = cost @ self.to_free, self.to_free[-1]
+        scales = [abs(each).max() or 1 for each in (own, normal)]
+        found = _minimised(own / scales[0], self.blocks, normal / scales[1])
+        eigenvalues = np.concatenate([np.linalg.eigvalsh(each @ found) for each in self.blocks])
+        is_found = eigenvalues.min() > -_ROOMY * eigenvalues.max()
+        return float(own @ found / (normal @ found)) if is_found else inf
+
+
+def _minimised(cost: Floats, blocks: Sequence[Floats], normal: Floats) -> Floats:
+    """Where each block is semidefinite, and `normal` gives 1."""
+    layout, start = Layout([len(each) for each in blocks]), normal / (normal @ normal)
+    triangles = ((each, *np.triu_indices(len(each))) for each in blocks)
+    entries = np.vstack([m[i, j] * np.where(i == j, 1, sqrt(2))[:, None] for m, i, j in triangles])
+    moves = null_space(normal[None])
+    directions, sizes, turn = np.linalg.svd(entries @ moves, full_matrices=False)
+    if not (kept := sizes > 1e-14 * sizes.max(initial=0)).any():
+        return start
+    A, C, moves = -directions[:, kept].T, entries @ start, moves @ turn[kept].T / sizes[kept]
+    gains = -cost @ moves
+    best, least = np.zeros(len(A)), inf
+    for each in path(layout, A, gains / (np.linalg.norm(gains) or 1), C):
+        found = A @ (C - each.S)
+        if (error := max(each.gap, each.residual, abs(C - each.S - found @ A).max())) < least:
+            best, least = found, error
+        if each.gap < _FINEST:
+            break
+    return np.asarray(start + moves @ best)
 
 
 _ONE: Affine = {CONSTANT: Fraction(1)}

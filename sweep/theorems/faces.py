@@ -28,7 +28,7 @@ from scipy.optimize import linprog
 
 from sweep.interruption import heed
 from sweep.proofs.family import Floats
-from sweep.theorems.path_following import Iterate, Layout, path
+from sweep.solvers.small_programs import Iterate, Layout, path
 from sweep.theorems.ratios import Rational, simplest_between
 from sweep.theorems.squares import Place, Row, Squares, null_vectors
 

@@ -18,7 +18,7 @@ LEVEL = "the level"  # a bound, or the square of a rate's constant
 MOST_SHOWN = 12  # rows of a remainder
 
 _TRIES, _WORK = 60, 6000  # at leaving something out, and that times the unknowns
-_ROUNDING = 1e-7
+_ROUNDING = 1e-5  # of a least value
 
 
 @dataclass(frozen=True)
