@@ -5,14 +5,17 @@ import json
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 import xarray as xr
 
+from sweep.analyses.derivations.records import Wishes
 from sweep.analyses.registry import ANALYSES
 from sweep.analyses.two_sided import theorem
 from sweep.plan.points import points_given
+from sweep.plan.proof_files import proof_text, verdict
 
 ROOT = Path(__file__).parent.parent
 SWEEP = [sys.executable, "-m", "sweep"]
@@ -100,3 +103,14 @@ def transfer_of(method):
 
 def point_of(algorithm, values, analysis="horizon", **options):
     return points_given(algorithm, values, [ANALYSES[analysis]], **options)[0]
+
+
+def proof_of(point):
+    """Its proof.json, with the solver's own facts."""
+    return json.loads(proof_text(replace(point, wishes=Wishes(is_tidy=False))))
+
+
+def theorem_of(proof):
+    """What the stand-alone checker prints, or None if it rejects the proof."""
+    theorem = verdict(proof["claim"]["kind"], json.dumps(proof))[0]
+    return theorem and " ".join(theorem.split())

@@ -1,3 +1,4 @@
+import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,6 +10,8 @@ from sweep.plan.points import Given, analysis_stated, points_given
 from sweep.plan.wishes import options_apart, wishes_given
 from sweep.rendering import explanations, proof_folders
 from sweep.results.points import Bound
+
+_log = logging.getLogger(__name__)
 
 
 def bound(
@@ -114,6 +117,8 @@ def bound(
     )
     point, request = replace(point, wishes=wishes), point.request
     proof_folders.refuse_uncovered(request, folder)
+    if folder and point.column("rho") is not None:
+        _log.warning("note: the proof is of the floor alone. `sweep verify` checks rho in a store.")
     return Bound(
         algorithm=request.method.name,
         analysis=request.analysis.name,

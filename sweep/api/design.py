@@ -1,11 +1,12 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import takewhile
 from numbers import Real
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from sweep.plan import limits
 from sweep.plan.axes import whole_number
 from sweep.plan.boxes import Box, boxes_given
 from sweep.plan.points import Given, analyses_given
+from sweep.plan.wishes import options_apart
+from sweep.rendering import proof_folders
 from sweep.rendering.progress import Meter
 from sweep.rendering.tables import point_text
 from sweep.results.designs import Design, Designs
@@ -47,6 +50,8 @@ _FLATNESS_SECONDS = 30.0  # counted, which errs high
 _PER_WORKER = 24  # designs of one parameter that repay the start of a worker
 _SLOW_METHOD = 12  # as many of those as one design by any other method than "sos" is worth
 
+_log = logging.getLogger(__name__)
+
 
 def design(
     algorithm: Given,
@@ -64,6 +69,7 @@ def design(
     scheduler: PathText | None = None,
     client: distributed.Client | None = None,
     progress: bool = True,
+    save_proof: PathText | None = None,
     **parameters: Any,
 ) -> Designs:
     """Find the best parameters in a box and, where it can, prove that none are better.
@@ -94,6 +100,8 @@ def design(
         and its `ended_by` says why.
     workers, scheduler, client, progress
         As for `run`.
+    save_proof : str or path, optional
+        A folder for the proof of the design's rate or bound. Several get a folder each inside it.
     **parameters
         `kappa` as a number or a list, or `m` and `L`. A parameter is free if it is a pair
         `(low, high)`, and fixed otherwise. A name of your own, which a formula uses, is a helper
@@ -129,19 +137,38 @@ def design(
     ([1.414, 1.877], 0.06595)
     """
     settings = settings_for(method, gap, order, scalarization, solver, time_limit)
+    parameters, asked = options_apart(algorithm, parameters, (), save_proof=save_proof)
+    folder = proof_folders.folder_given(asked["save_proof"])
     boxes = boxes_given(algorithm, parameters, analyses_given(algorithm, analysis), tuning, history)
     request, name = boxes[0].like.request, method_for(boxes, settings)
     place = worker_source.WorkerSource.chosen(workers, scheduler, client)
+    proof_folders.refuse_uncovered(request, folder)
+    found = design_all(boxes, replace(settings, method=name), place, progress)
     return Designs(
         algorithm=request.method.name,
         analysis=request.analysis.name,
         method=name,
         in_mean_square=bool(request.system.noises),
-        designs=tuple(design_all(boxes, replace(settings, method=name), place, progress)),
+        designs=tuple(_with_proofs(boxes, found, folder) if folder else found),
         measure=request.settings.get("measure"),
         claim=request.claim.to_plain(),
         assumptions=request.claim.assumptions,
     )
+
+
+def _with_proofs(boxes: Sequence[Box], found: Sequence[Design], folder: Path) -> Iterator[Design]:
+    if any(each.rho_bound is not None for each in found):
+        _log.warning("note: a saved proof is of rho alone. --json --proof gives that of rho_bound.")
+    axes = ("kappa", *boxes[0].asked.analysis.axes)
+    varying = [name for name in axes if len({box.low.get(name) for box in boxes}) > 1]
+    for box, each in zip(boxes, found, strict=True):
+        name = ",".join(f"{axis}={box.low[axis]:.12g}" for axis in varying)
+        own = proof_folders.folder_given(folder / name) or folder
+        if each.certificate is None:
+            _log.warning("note: no proof is saved in %s, as nothing is certified.", own)
+            yield each
+        else:
+            yield replace(each, saved_proof=proof_folders.save_proof(box.point_of(each), own))
 
 
 def settings_for(

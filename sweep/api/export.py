@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from sweep.api import PathText
+from sweep.api.querying import answer_of
 from sweep.rendering import exports, listings
 from sweep.rendering.printout import Printout, remark
-from sweep.store.queries.opening import StoreOrDataset, open_together
-from sweep.store.queries.results import ask
+from sweep.store.queries.opening import StoreOrDataset
 
 
 def export(
@@ -20,6 +20,7 @@ def export(
     per: str | None = None,
     below: float | None = None,
     certificates: bool = False,
+    save_proof: PathText | None = None,
     **where: Any,
 ) -> Path:
     """Write the cells of a `query` to a file, a tile at a time.
@@ -52,10 +53,8 @@ def export(
     >>> sweep.export("gradient.zarr", "best.csv", best=True).read_text().splitlines()[0]
     'kappa,h,status,rho,rho_lower,rho_quadratic'
     """
-    source = open_together(store)
-    answer = ask(
-        source, where, best=best, fastest=fastest, per=per, below=below, certificates=certificates
-    )
+    options = {"best": best, "fastest": fastest, "per": per, "below": below}
+    answer = answer_of(store, where, save_proof, certificates=certificates, **options)
     if isinstance(output, Printout):
         listings.WRITERS[output.form](answer, output.stream)
         output.stream.flush()

@@ -5,9 +5,10 @@ from typing import Any
 
 import xarray
 
+from sweep.api import PathText
+from sweep.api.querying import answer_of
 from sweep.store.queries.datasets import as_dataset
-from sweep.store.queries.opening import StoreOrDataset, open_together
-from sweep.store.queries.results import ask
+from sweep.store.queries.opening import StoreOrDataset
 
 
 def query(
@@ -18,6 +19,7 @@ def query(
     per: str | None = None,
     below: float | None = None,
     certificates: bool = False,
+    save_proof: PathText | None = None,
     **where: Any,
 ) -> xarray.Dataset:
     """Select cells of a store.
@@ -37,6 +39,8 @@ def query(
         Keep only the cells whose certified rate or bound is lower.
     certificates : bool
         Include each cell's proof.
+    save_proof : str or path, optional
+        A folder for the proof of the one cell that is selected, with its checker.
     **where
         For an axis: a value (the nearest is taken), a list, or a range `(low, high)` with its ends
         included. For a column such as `rho`: a range.
@@ -64,15 +68,6 @@ def query(
     >>> sweep.query("gradient.zarr", kappa=10, below=0.92).h.values
     array([1.  , 1.25, 1.5 ])
     """
-    source = open_together(store)
-    return as_dataset(
-        ask(
-            source,
-            where,
-            best=best,
-            fastest=fastest,
-            per=per,
-            below=below,
-            certificates=certificates,
-        )
-    )
+    options = {"best": best, "fastest": fastest, "per": per, "below": below}
+    answer = answer_of(store, where, save_proof, certificates=certificates, **options)
+    return as_dataset(answer)

@@ -1,5 +1,6 @@
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
+from pathlib import Path
 from typing import Any
 
 import distributed
@@ -13,6 +14,7 @@ from sweep.execution.worker_source import WorkerSource
 from sweep.plan.axes import seeded, whole_number
 from sweep.plan.paths import Location, store_path
 from sweep.plan.planner import Plan, make_plan
+from sweep.rendering import proof_folders
 from sweep.rendering.progress import Meter
 from sweep.results.sweeps import Failure, Verification
 from sweep.store.audit import Findings, Share, damaged_coordinates
@@ -24,8 +26,9 @@ from sweep.store.format.headers import read_header
 from sweep.store.format.refined_group import cut_refined
 from sweep.store.locking.locks import locked
 from sweep.store.plans import designed_boxes, plan_of
-from sweep.store.queries.cells import rows_at
+from sweep.store.queries.cells import Rows, rows_at
 from sweep.store.reading import Store
+from sweep.store.stored_proofs import SecondOpinion, second_opinion
 from sweep.store.writing import (
     attributes_from,
     discard_tiles,
@@ -38,6 +41,7 @@ Config = PathText | Mapping[str, Any]
 
 _PER_WORKER = 50_000  # certificates that repay the start of a worker
 _SECONDS_A_CHECK = 1e-4  # of those
+_APART = 3  # cells for the stand-alone checker
 
 
 def verify(
@@ -54,10 +58,12 @@ def verify(
 ) -> Verification:
     """Decode every chunk of a store, and recheck its proofs in exact arithmetic.
 
+    Three cells also go to the stand-alone checker, which shares nothing with the analyses.
+
     Parameters
     ----------
     store : str or path
-        A store's folder, URL or zip file.
+        A store's folder, URL or zip file. Or a saved proof, for the installed checker.
     sample : int, optional
         Recheck only this many cells, chosen at random. Every chunk is decoded all the same.
     seed : int
@@ -91,6 +97,10 @@ def verify(
     >>> checked.ok, checked.checked
     (True, 8)
     """
+    if proof := proof_folders.proof_at(store_path(store)):
+        if repair:
+            raise InputError(f"{store} is a saved proof, which is never repaired. Save it again.")
+        return _verify_proof(proof)
     return _verify(
         store_path(store),
         sample,
@@ -99,6 +109,23 @@ def verify(
         config,
         WorkerSource.chosen(workers, scheduler, client),
         progress,
+    )
+
+
+def _verify_proof(path: Path) -> Verification:
+    theorem, fault = proof_folders.verdict_on(path)
+    failures = () if fault is None else (Failure(parameters={}, rho=np.nan, reason=fault),)
+    return Verification(
+        store=path,
+        certified=1,
+        checked=1,
+        designs=0,
+        pending=0,
+        failures=failures,
+        damaged={},
+        repaired_tiles=0,
+        checked_apart=int(not failures),
+        theorem=theorem or "",
     )
 
 
@@ -131,6 +158,11 @@ def _verify(
         bad = sorted(tile for tile, its in found.items() if its.damage or its.failures)
         damage += [error for tile in bad for error in found[tile].damage]
         failures = [f for tile in bad for f in _failures(store.holder_of(tile)[0], found[tile])]
+        sound = {tile: count for tile, count in certified.items() if count and tile not in bad}
+        opinion = SecondOpinion()
+        if readable and sound and store.certificate_parts:
+            opinion = second_opinion(store, plan, _asked_apart(sound, generator))
+            failures += [f for row, reason in opinion.rejected for f in _failed(row, reason)]
         if repair and bad:
             _discard(store, bad)
         designs, lost, unsound = _check_designs(store, plan) if readable else (0, [], [])
@@ -149,6 +181,8 @@ def _verify(
         failures=tuple(failures),
         damaged={error.part: error.state for error in damage},
         repaired_tiles=len(bad) if repair else 0,
+        checked_apart=opinion.passed,
+        not_checked_apart=opinion.lack,
     )
 
 
@@ -236,6 +270,11 @@ def _shares(
     ]
 
 
+def _asked_apart(certified: dict[int, int], generator: np.random.Generator) -> list[Share]:
+    shares = _shares(certified, _APART, generator)
+    return [each for each in shares if each.ranks is None or len(each.ranks)]
+
+
 def _audit(
     store: Store,
     plan: Plan,
@@ -259,15 +298,16 @@ def _audit(
     return found
 
 
-def _failures(store: Store, findings: Findings) -> list[Failure]:
-    failures = []
+def _failures(store: Store, findings: Findings) -> Iterator[Failure]:
     for reason, cells in findings.failures.items():
-        rows = rows_at(store, cells, certificates=False)
-        for i in range(len(rows)):
-            parameters, values = (
-                {name: float(column[i]) for name, column in group.items()}
-                for group in (rows.parameters, rows.values)
-            )
-            rho = values.get("rho", np.nan)
-            failures.append(Failure(parameters=parameters, rho=rho, reason=reason, values=values))
-    return failures
+        yield from _failed(rows_at(store, cells, certificates=False), reason)
+
+
+def _failed(rows: Rows, reason: str) -> Iterator[Failure]:
+    for i in range(len(rows)):
+        parameters, values = (
+            {name: float(column[i]) for name, column in group.items()}
+            for group in (rows.parameters, rows.values)
+        )
+        rho = values.get("rho", np.nan)
+        yield Failure(parameters=parameters, rho=rho, reason=reason, values=values)

@@ -11,6 +11,7 @@ import sweep
 from sweep.cli import options, points
 from sweep.lazy import lazy_module
 from sweep.rendering import design_tables, json_output
+from sweep.rendering.tables import on_saved_proof
 from sweep.results.designs import Design
 
 if TYPE_CHECKING:  # it needs zarr, and `--help` does not
@@ -56,6 +57,7 @@ _proof = click.option("--proof", is_flag=True, help="With --json, include each b
 @options.scheduler
 @options.as_json
 @_proof
+@options.save_proof
 @_output
 def design(
     algorithm: str,
@@ -81,6 +83,8 @@ def design(
     click.echo(
         json_output.to_json(result, proof) if as_json else design_tables.describe_designs(result)
     )
+    for line in (line for each in result for line in on_saved_proof(each.saved_proof)):
+        click.echo(line, err=as_json)
     if not as_json and (sharper := design_tables.sharper_than(result.analysis)):
         kept = {"--tuning": settings["tuning"], "--time-limit": settings["time_limit"]}
         flags = [str(word) for pair in kept.items() if pair[1] is not None for word in pair]

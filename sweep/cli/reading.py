@@ -38,6 +38,7 @@ def info(store: str, as_json: bool) -> None:
 @click.option("--per", metavar="NAME", help="With --best, for each value of this dimension too.")
 @click.option("--below", type=float, metavar="X", help="Only cells with a lower rate or bound.")
 @click.option("--certificates", is_flag=True, help="Include each cell's certificate.")
+@options.save_proof
 @click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
 @options.as_json
 @click.option(
@@ -85,7 +86,7 @@ def query(
 @options.scheduler
 @options.as_json
 def verify(store: str, as_json: bool, repair: bool, **settings: Any) -> None:
-    """Recheck certificates in exact arithmetic. Exits with 1 if it finds a fault."""
+    """Recheck a store, or a saved proof, in exact arithmetic. Exits with 1 at a fault."""
     result = sweep.verify(store, repair=repair, **settings)
     click.echo(
         json_output.to_json(result)

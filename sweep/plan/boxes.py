@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep import names
+from sweep.analyses.descriptions import CERTIFIED
 from sweep.analyses.protocol import Analysis, Point, Request, with_constants
 from sweep.analyses.quantity import Measurements
 from sweep.errors import InputError
@@ -162,6 +163,20 @@ class Box:
         if self.asked.analysis.is_rate:
             return replace(found, rho=point.proved)
         return replace(found, bound=point.proved, schedule=point.schedule)
+
+    def point_of(self, design: Design) -> Point[Any]:
+        """With the design's own result and certificate."""
+        lists = (design.schedule or {}).items()
+        known = {f"{name}_step{k}": v for name, each in lists for k, v in enumerate(each)}
+        known |= {name: v for name, v in design.parameters.items() if v is not None}
+        point = self.point(np.array([known.get(name, self.low[name]) for name in self.free]))
+        found, proved = point.measured, design.rho if design.bound is None else design.bound
+        point.measured = Measurements(
+            np.array([CERTIFIED], dtype=np.int8),
+            {**found.columns, point.quantity.description.minimised: np.array([proved])},
+            {**found.parts, **{k: np.array([v]) for k, v in (design.certificate or {}).items()}},
+        )
+        return point
 
     def _parameters_of(self, point: Point[Any]) -> dict[str, float]:
         return {**point.parameters, **{name: float(point.axes[name][0]) for name in self.helpers}}

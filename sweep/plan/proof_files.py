@@ -11,13 +11,17 @@ from importlib import import_module
 from math import inf, nextafter
 from typing import TYPE_CHECKING, Any
 
+from sweep import names
 from sweep.analyses.derivations.records import Derivation
 from sweep.analyses.protocol import Point, Request
 from sweep.errors import SweepError
+from sweep.facts.claims import ALL_STEPS
+from sweep.language.algebra.derived import FUNCTIONS
 from sweep.language.algebra.printing import Source
 from sweep.language.algebra.scalars import Scalar
 from sweep.language.methods.algorithm import Algorithm
 from sweep.language.methods.periods import list_in, of_one_step
+from sweep.language.syntax.steps import ORACLES
 from sweep.language.tracing.system import MINIMISER
 from sweep.lazy import lazy_module
 
@@ -61,6 +65,11 @@ def not_covered(request: Request) -> str | None:
     """Why no point of this method has a proof file, as a sentence without its full stop."""
     if request.system.has_matrices:
         return f"{request.method.name} has a linear map, which proof files do not cover"
+    words = (*ORACLES, *FUNCTIONS, "norm", "pi", "power")
+    if taken := [name for name in request.system.classes if names.find(name, words)]:
+        return f"proof files do not cover a function called {taken[0]}, a word of the language"
+    if request.analysis.when == ALL_STEPS and request.schedule.entries:
+        return f"proof files do not cover {request.analysis.name} with a list of steps"
     return None
 
 
@@ -170,7 +179,7 @@ def _values(request: Request, derivation: Derivation) -> tuple[dict[str, Any], l
     number = exact_forms.Evaluation(values.constant, 1)
     lists |= {name: list(map(number, each)) for name, each in system.lists.items()}
     known: dict[str, Any] = {**values.constant, **lists}
-    constants = ("m", "L") if values.own_units else ("kappa",) * ("kappa" in values.constant)
+    constants = ("m", "L") if values.own_units else ("kappa",) if "m" in system.symbols else ()
     own = of_one_step(request.method).parameters
     listed = (*constants, *request.analysis.axes, *own)
     roots = (lists.get(name) or [values.constant[name]] for name in system.derived)

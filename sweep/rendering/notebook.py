@@ -13,6 +13,7 @@ from sweep.rendering import (
     point_tables,
     simulation_tables,
     sweep_tables,
+    theorem_tables,
     worst_case_tables,
 )
 from sweep.rendering.latex_tables import latex_table
@@ -20,6 +21,7 @@ from sweep.rendering.tables import table, tables_written_by
 from sweep.results.designs import Comparison, Designs
 from sweep.results.points import Bound, Method, Rate, Simulation
 from sweep.results.sweeps import Estimate, Info, Job, Jobs, Run, Verification
+from sweep.results.theorems import Theorem
 from sweep.results.worst_cases import WorstCase
 
 _LONGEST_FIELD = 200  # characters
@@ -30,6 +32,7 @@ _DESCRIBERS: dict[type, Callable[[Any], str]] = {
     Method: lambda method: point_tables.describe_methods([method]),
     Rate: point_tables.describe_rate,
     Bound: point_tables.describe_bound,
+    Theorem: theorem_tables.describe_theorem,
     Simulation: simulation_tables.describe_simulation,
     WorstCase: worst_case_tables.describe_worst_case,
     Designs: design_tables.describe_designs,

@@ -5,15 +5,22 @@ import logging
 import os
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sweep import names
 from sweep.analyses.protocol import Point, Request
 from sweep.checkers.sources import source_of
 from sweep.errors import InputError, SweepError
+from sweep.lazy import lazy_module
 from sweep.plan import proof_files
 from sweep.rendering import explanations
-from sweep.rendering.files import output_path, replacing
+
+if TYPE_CHECKING:  # they know of stores, which one point has no use for
+    from sweep.rendering import files
+    from sweep.store.format import headers
+else:
+    files = lazy_module("sweep.rendering.files")
+    headers = lazy_module("sweep.store.format.headers")
 
 PROOF, CHECKER, THEOREM = "proof.json", "check.py", "theorem.tex"
 
@@ -26,7 +33,7 @@ def folder_given(given: str | PathLike[str] | None) -> Path | None:
         return None
     if not isinstance(given, str | PathLike) or not str(given).strip():
         raise InputError(f"the place for a proof is {names.quote(given)}. Give a folder's name.")
-    folder = output_path(os.path.join(given, PROOF), [".json"]).parent
+    folder = files.output_path(os.path.join(given, PROOF), [".json"]).parent
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{given} is a file. Give a folder for the proof.")
     taken = [name for name in (PROOF, CHECKER, THEOREM) if (folder / name).exists()]
@@ -70,6 +77,25 @@ def write_folder(folder: Path, kind: str, proof: str, latex: str) -> Path:
         )
     texts = {PROOF: proof, CHECKER: source_of(proof_files.checker_for(kind)), THEOREM: latex + "\n"}
     for name, text in texts.items():
-        with replacing(folder / name) as draft:
+        with files.replacing(folder / name) as draft:
             draft.write_text(text, "utf-8")
     return folder
+
+
+def proof_at(place: object) -> Path | None:
+    """The file, if this is a saved proof or its folder, and no store."""
+    if not isinstance(place, Path) or (place.is_dir() and headers.read_header(place)):
+        return None
+    path = place / PROOF if place.is_dir() else place
+    return path if path.suffix.lower() == ".json" and path.is_file() else None
+
+
+def verdict_on(path: Path) -> tuple[str | None, str | None]:
+    """As `proof_files.verdict`, however the file was saved."""
+    raw = path.read_bytes()
+    text = raw.decode(json.detect_encoding(raw), errors="replace").removeprefix("\ufeff")
+    try:
+        kind = json.loads(text)["claim"]["kind"]
+    except (ValueError, LookupError, TypeError, RecursionError):
+        kind = None  # a checker says what is wrong
+    return proof_files.verdict(kind, text)

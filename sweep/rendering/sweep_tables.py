@@ -97,6 +97,8 @@ def describe_info(info: Info) -> str:
 
 
 def describe_verification(result: Verification, repair: bool) -> str:
+    if result.theorem is not None:
+        return result.theorem or f"The proof is rejected: {result.failures[0].reason}"
     lines = [f"{state}: {part}" for part, state in result.damaged.items()]
     lines += map(_failure, result.failures)
     designs = (
@@ -113,6 +115,11 @@ def describe_verification(result: Verification, repair: bool) -> str:
             else f"Failures: {len(result.failures):,}. Bad chunks: {len(result.damaged):,}."
         )
     )
+    if result.checked_apart:
+        lines.append(f"The stand-alone checker passed {result.checked_apart} of them too.")
+    if result.not_checked_apart:
+        some = "some" if result.checked_apart else "them"
+        lines.append(f"The stand-alone checker could not take {some}: {result.not_checked_apart}.")
     if result.pending:
         lines.append(f"{result.pending:,} cells are pending.")
     if result.repaired_tiles:

@@ -39,6 +39,8 @@ class Design(Displayed):
         In the place of `rho`, under an analysis such as "horizon". `certificate` then proves it.
     schedule : dict or None
         With a bound: the value at each step, of each parameter that has a schedule.
+    saved_proof : pathlib.Path or None
+        The folder into which the proof of its rate or bound was saved.
 
     Examples
     --------
@@ -59,6 +61,7 @@ class Design(Displayed):
     seconds: float | None = None  # None if it was read from a store
     bound: float | None = None
     schedule: Mapping[str, tuple[float, ...]] | None = None
+    saved_proof: Path | None = None
 
     @property
     def gap(self) -> float | None:
@@ -149,6 +152,10 @@ class Designs(Displayed):
     @property
     def certificate(self) -> Mapping[str, Any] | None:
         return self._only.certificate
+
+    @property
+    def saved_proof(self) -> Path | None:
+        return self._only.saved_proof
 
 
 @dataclass(frozen=True, kw_only=True)

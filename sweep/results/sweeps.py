@@ -241,6 +241,12 @@ class Verification(Displayed):
         "missing" or "damaged", for each bad file.
     repaired_tiles : int
         How many were made pending, to be computed again.
+    checked_apart : int
+        How many proofs the stand-alone checker has passed too.
+    not_checked_apart : str or None
+        Why it got fewer, as for a method that proof files do not cover.
+    theorem : str or None
+        Of a saved proof: what the checker prints, which is nothing if it rejects the proof.
 
     Examples
     --------
@@ -259,6 +265,9 @@ class Verification(Displayed):
     failures: tuple[Failure, ...]
     damaged: Mapping[str, str]
     repaired_tiles: int
+    checked_apart: int = 0
+    not_checked_apart: str | None = None
+    theorem: str | None = field(default=None, repr=False)
 
     @property
     def ok(self) -> bool:

@@ -90,7 +90,14 @@ def audit_tile(store: Store, quantity: Quantity, share: Share) -> Findings:
     for reason, faulty in faults.items():
         if (new := faulty & ~named).any():
             named |= new
-            inside = zip(np.argwhere(new.reshape(shape_of(region))).T, region, strict=True)
-            places = [offsets + part.start for offsets, part in inside]
-            failures[reason] = np.atleast_1d(np.ravel_multi_index(places, store.tiling.shape))
+            failures[reason] = flat_indices(store, share.tile, new)
     return Findings(len(cells), failures=failures)
+
+
+def flat_indices(store: Store, tile: int, marked: NDArray[np.bool_]) -> Indices:
+    """In the store, of the cells of a tile that are marked."""
+    region = store.tiling.region(tile)
+    inside = zip(np.argwhere(marked.reshape(shape_of(region))).T, region, strict=True)
+    places = [offsets + part.start for offsets, part in inside]
+    flat = np.atleast_1d(np.ravel_multi_index(places, store.tiling.shape))
+    return flat if marked.any() else flat[:0]
