@@ -136,8 +136,11 @@ class Slice:
             return None
         free = found[1]
         sizes = abs(free / self._units)
-        for count in (each for each in DIGITS if each <= longest):
-            kept = free * (sizes > sizes.max() * 10.0 ** -(count + 3))
+        # Where there is no interior, what should be zero is only small.
+        cuts = ((n, cut) for n in DIGITS if n <= longest for cut in (4, n + 3))
+        masks = ((n, tuple(sizes > sizes.max() * 10.0**-cut)) for n, cut in cuts)
+        for count, mask in dict.fromkeys(masks):
+            kept = free * np.array(mask)
             short = [*(significant(float(each), count) for each in kept[:-1]), Fraction(1)]
             column = fmpq_mat([[fmpq(each.numerator, each.denominator)] for each in short])
             every = zip(self._keys[:-1], (self._solution * column).entries(), strict=False)

@@ -12,13 +12,14 @@ from sweep.analyses.derivations.labels import Inequality, Label, Weight
 from sweep.analyses.derivations.named_runs import NamedFact, NamedRun, Weights
 from sweep.analyses.derivations.records import LONGEST
 from sweep.proofs.cone_check import CONSTANT, Cones, Values
+from sweep.proofs.rationals import significant
 from sweep.solvers.short_points import Slice, without_most
 
 LEVEL = "the level"  # a bound, or the square of a rate's constant
 MOST_SHOWN = 12  # rows of a remainder
 
 _TRIES, _WORK = 60, 6000  # at leaving something out, and that times the unknowns
-_ROUNDING = 1e-5  # of a least value
+_NEAR = 1e-3  # a least value to a simple number, which is then tried
 
 
 @dataclass(frozen=True)
@@ -137,8 +138,8 @@ class Ledger:
         """
         if not 0 < (least := self.least(unknown, fixed)) < inf:
             return None
-        exactly = above(least * (1 - _ROUNDING))
-        levels = [exactly] if exactly <= least * (1 + _ROUNDING) else []
+        simple = above(float(significant(least, 2)) * (1 - 1e-12))
+        levels = [simple] if abs(simple - least) <= _NEAR * least else []
         levels += (above(least * (1 + slack)) for slack in slacks)
         points = (
             self.inner_point({**fixed, unknown: each}, is_tidy=is_tidy, longest=longest)
