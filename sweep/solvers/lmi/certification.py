@@ -30,6 +30,7 @@ from sweep.solvers.lmi.native.one_cell import solve_one_by_one
 
 _SHARP_UP_TO = 1e4  # brackets are promised to close for 1 < kappa <= this
 _TRIALS = 4
+_MOST_TO_RETRY = 10_000_000  # products in a fit, above which a retry takes minutes for a cell
 _AMPLE = 2.0  # a rate that is easily certified
 
 
@@ -49,6 +50,9 @@ class Backend:
             return sizes.seconds_of(family)
         products = family.rows * family.unknowns**2
         return (self.overhead + self.per_product * products) * (3 if family.is_bound else 1)
+
+    def retry_for(self, family: Family) -> str | None:
+        return self.retry if family.rows * family.unknowns**2 <= _MOST_TO_RETRY else None
 
     def together(self, family: Family) -> int:
         """The cells that are solved side by side."""
@@ -110,7 +114,7 @@ def certify(
     empty = is_empty(family, points, solver)
     cells = np.flatnonzero((quadratic < 1) & ~empty)
     _search(family, points, brackets, cells, solver, tolerance)
-    if retry and (second := SOLVERS[solver].retry):
+    if retry and (second := SOLVERS[solver].retry_for(family)):
         wide = _too_wide(brackets, tolerance) & ~empty
 
         def narrow(cells: NDArray[np.intp]) -> None:
@@ -270,7 +274,7 @@ def certify_bounds(
 
     searched = ~failing & ~empty
     narrow_at(family, points, brackets, np.flatnonzero(searched), solver, width)
-    if retry and (second := SOLVERS[solver].retry):
+    if retry and (second := SOLVERS[solver].retry_for(family)):
         open_ = searched & (brackets.upper == 1) & (brackets.lower < _HOPELESS)
         narrow_at(family, points, brackets, np.flatnonzero(open_), second, width)
 
