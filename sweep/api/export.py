@@ -31,7 +31,7 @@ def export(
         A store, or a dataset that came from `open`. Several must state the same problem.
     output : str or path
         It ends in .csv, .json, .parquet, .nc or .tex, which says the format.
-    best, fastest, per, below, certificates, **where
+    best, fastest, per, below, certificates, save_proof, **where
         As for `query`.
 
     Returns

@@ -38,6 +38,11 @@ FORMAT_VERSION = 1
 _CHECKERS = {"true_rate": "check_true_rate"} | dict.fromkeys(
     ("rate_theorem", "decay_theorem"), "check_theorem"
 )
+_WORDS = (
+    *("grad", "subgrad", "noisy_grad", "prox", "resolvent", "project", "linear_minimum"),
+    *("line_search", "noise", "disturbance", "block", "block_minimum", "greedy_block"),
+    *("inner", "square", "semidefinite"),
+)  # that the format has
 _WIDTH = 80
 
 
@@ -68,6 +73,9 @@ def not_covered(request: Request) -> str | None:
     words = (*ORACLES, *FUNCTIONS, "norm", "pi", "power")
     if taken := [name for name in request.system.classes if names.find(name, words)]:
         return f"proof files do not cover a function called {taken[0]}, a word of the language"
+    called = re.findall(r"(\w+)\s*\(", str([request.method.steps, request.method.start]))
+    if new := [word for word in ORACLES if word not in _WORDS and names.find(word, called)]:
+        return f"proof files do not cover the word {new[0]}"
     if request.analysis.when == ALL_STEPS and request.schedule.entries:
         return f"proof files do not cover {request.analysis.name} with a list of steps"
     return None
