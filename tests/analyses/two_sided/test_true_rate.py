@@ -85,7 +85,7 @@ def test_the_difference_is_what_the_weaker_analysis_gives_away(true, client, tmp
     excess = (xr.open_zarr(weaker).rho - xr.open_zarr(true).rho).squeeze().values
     for stores in [true, weaker], [weaker, true]:
         figure = sweep.plot(stores, difference=True)
-        drawn = figure.axes[0].collections[-1].get_array().filled(np.nan).reshape(7, 11)
+        drawn = figure.axes[0].images[-1].get_array().filled(np.nan).reshape(7, 11)
         assert approx(np.where(excess > 1e-5, excess, np.nan), nan_ok=True) == drawn.T
         assert "only two_sided certifies" in [text.get_text() for text in figure.legends[0].texts]
     (line,) = sweep.plot([weaker, true], difference=True, beta=0.15).axes[0].lines
