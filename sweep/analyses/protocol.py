@@ -27,6 +27,7 @@ from sweep.language.tracing.system import System
 from sweep.proofs.family import Floats
 from sweep.results.worst_cases import WorstCase
 from sweep.solvers.bisection import DEFAULT_TOLERANCE
+from sweep.solvers.blas import one_blas_thread
 
 if TYPE_CHECKING:  # they need sympy or scipy
     from sweep.language.goals import Goal
@@ -87,7 +88,8 @@ class Point(Generic[Q]):
 
     @cached_property
     def derivation(self) -> Derivation | None:
-        return interruptibly(lambda: self.request.analysis.derive(self))
+        with one_blas_thread():
+            return interruptibly(lambda: self.request.analysis.derive(self))
 
     @property
     def values(self) -> dict[str, float]:

@@ -13,6 +13,7 @@ from sweep import names
 from sweep.errors import InputError
 from sweep.interruption import Errand
 from sweep.language.syntax.formulas import Formula
+from sweep.solvers.blas import one_blas_thread
 from sweep.theorems import guesses
 from sweep.theorems.charts import between, ends_of, with_roots
 from sweep.theorems.counterexamples import Bounds, Counterexample, against_rate
@@ -109,17 +110,18 @@ def decide(
 ) -> Outcome:
     """`until` is a time of `monotonic`. Without a formula, it guesses."""
     outcome = Outcome(is_tidy=is_tidy)
-    if isinstance(question, RateQuestion):
-        errand = Errand(lambda: _decide_rate(question, text, outcome))
-    else:
-        errand = Errand(lambda: _decide_decay(question, text, constant, outcome))
-    try:
-        while not errand.ends_within(_LOOK_EVERY):
-            if monotonic() > until:
-                return replace(outcome, tried=list(outcome.tried), is_out_of_time=True)
-        errand.result()
-    finally:
-        errand.call_off()
+    with one_blas_thread():
+        if isinstance(question, RateQuestion):
+            errand = Errand(lambda: _decide_rate(question, text, outcome))
+        else:
+            errand = Errand(lambda: _decide_decay(question, text, constant, outcome))
+        try:
+            while not errand.ends_within(_LOOK_EVERY):
+                if monotonic() > until:
+                    return replace(outcome, tried=list(outcome.tried), is_out_of_time=True)
+            errand.result()
+        finally:
+            errand.call_off()
     return outcome
 
 
