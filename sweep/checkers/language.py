@@ -296,7 +296,7 @@ def verdict(text: str, kinds: Iterable[str], theorem: Callable[[Any], Iterable[s
         document = json.loads(text.removeprefix("\ufeff"), object_pairs_hook=unique)
         version, remedy = document["format_version"], "Use the checker that was saved with it"
         is_known = type(version) is int and version == FORMAT_VERSION
-        require(is_known, f"the file has format {version}, not {FORMAT_VERSION}. {remedy}")
+        require(is_known, f"the file has format {version!r}, not {FORMAT_VERSION}. {remedy}")
         table(document, "format_version method parameters claim certificate", "rounded")
         kind = document["claim"]["kind"]
         require(kind in kinds, f"the file has a {kind}, which this checker does not read. {remedy}")

@@ -99,5 +99,5 @@ def flat_indices(store: Store, tile: int, marked: NDArray[np.bool_]) -> Indices:
     region = store.tiling.region(tile)
     inside = zip(np.argwhere(marked.reshape(shape_of(region))).T, region, strict=True)
     places = [offsets + part.start for offsets, part in inside]
-    flat = np.atleast_1d(np.ravel_multi_index(places, store.tiling.shape))
+    flat: Indices = np.atleast_1d(np.ravel_multi_index(places, store.tiling.shape))
     return flat if marked.any() else flat[:0]
