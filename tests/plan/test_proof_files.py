@@ -272,7 +272,7 @@ def test_no_run_beats_the_proofs_as_they_are(proofs):
 @pytest.mark.parametrize("change", CHANGES)
 def test_a_changed_claim_that_a_run_beats_is_rejected(change, proofs):
     beaten = 0
-    for seed in range(40):
+    for seed in range(80):
         proof, rng = deepcopy(proofs[seed % len(proofs)]), np.random.default_rng(seed)
         change(proof, rng)
         if is_beaten(proof, rng):
