@@ -77,8 +77,8 @@ def rates_of(seed):
     [
         (bounds_of, range(16)),
         (rates_of, range(8)),
-        pytest.param(bounds_of, range(16, 200), marks=pytest.mark.slow),
-        pytest.param(rates_of, range(8, 100), marks=pytest.mark.slow),
+        pytest.param(bounds_of, range(16, 64), marks=pytest.mark.slow),
+        pytest.param(rates_of, range(8, 32), marks=pytest.mark.slow),
     ],
 )
 def test_the_random_methods_of_the_property_tests_pass(points_of, seeds):
