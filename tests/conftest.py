@@ -1,6 +1,7 @@
 import shutil
 import signal
 
+import dask
 import pytest
 from distributed import Client, LocalCluster
 
@@ -15,6 +16,15 @@ from sweep.store.writing import discard_tiles
 # A shell starts background jobs with Ctrl-C ignored, which the commands under test would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGHUP, signal.SIG_DFL)  # and `nohup` does the same with a hang-up
+
+# With Dask's defaults, a worker that only waits takes a twentieth of a core to watch itself.
+RESTFUL = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.worker.memory.monitor-interval": "1s",
+}
 
 
 def must_compile(record):
@@ -52,10 +62,9 @@ def client():
     """A user's own cluster: two real processes on loopback, without TLS."""
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     scheduler = {"dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=2, scheduler_kwargs=scheduler, **options) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
+    with dask.config.set(RESTFUL):
+        cluster = LocalCluster(n_workers=2, scheduler_kwargs=scheduler, **options)
+    with cluster, Client(cluster, set_as_default=False) as client:
         yield client
 
 
