@@ -19,9 +19,9 @@ def test_run_ends_with_counts_best_cells_and_the_figure(small, small_run):
     assert re.search(r"\n +10 +1\.2 +0\.4 +0\.81", run.stdout)
     assert Path(run.stdout.split()[-1]) == Path("results/small.png").absolute()
     assert Path("results/small.png").exists()
-    assert re.fullmatch(
-        r"100% of 462 cells, [\d,]+ cells/s, 0:00:00 left", run.stderr.splitlines()[-1]
-    )
+    *_, progress, note = run.stderr.splitlines()
+    assert re.fullmatch(r"100% of 462 cells, [\d,]+ cells/s, 0:00:00 left", progress)
+    assert note.startswith("note: the best cell is on the edge of the box for 1 of the 2 values")
     assert "\x1b" not in run.stderr
 
     again = strict_json("run", small)
