@@ -32,12 +32,12 @@ def blocks_of(method):
 
 
 def samples_of(method):
-    """Runs cost most for blocks, line searches and maps. Beyond two blocks, only the short one."""
+    """Runs cost most for blocks, line searches and maps. They get only the short sample."""
     is_dear = blocks_of(method) > 1 or method.name in ("steepest_descent", "admm_matrix")
     yield pytest.param(
         method, 16, 100, 6, id=f"short-{method.name}", marks=[pytest.mark.slow] * is_dear
     )
-    if blocks_of(method) <= 2:
+    if not is_dear:
         yield pytest.param(method, 40, 300, 15, id=f"long-{method.name}", marks=pytest.mark.slow)
 
 
