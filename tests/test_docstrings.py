@@ -60,6 +60,7 @@ def after_the_example_of_run(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [n for n in DOCUMENTED if n not in (*NEED_A_SERVICE, "run")])
 def test_the_example_runs(name, after_the_example_of_run, tmp_path):
     shutil.copytree(after_the_example_of_run, tmp_path, dirs_exist_ok=True)

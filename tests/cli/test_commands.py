@@ -12,6 +12,7 @@ from support import SMALL, command, strict_json
 from sweep.language.methods.catalogue import METHODS
 
 
+@pytest.mark.slow
 def test_run_ends_with_counts_best_cells_and_the_figure(small, small_run):
     run = command("run", small)
     assert run.returncode == 0
@@ -37,6 +38,7 @@ def test_run_ends_with_counts_best_cells_and_the_figure(small, small_run):
     }
 
 
+@pytest.mark.slow
 def test_a_dry_run_prints_cells_tiles_and_size(small):
     assert re.match(
         r"cells +462 .*\ntiles +6 .*\nsize +at most \d+ kB",
@@ -84,6 +86,7 @@ def test_algorithms_lists_rules_parameters_and_tunings():
     assert len(names) >= 12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

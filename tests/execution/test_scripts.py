@@ -47,6 +47,7 @@ def shell_of(text):
     return found[1].replace("''", "'").replace('""', '"')
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheduler", SCHEDULERS)
 def test_each_scheduler_is_asked_in_its_own_words(scheduler):
     lines = script(scheduler=scheduler, **ASKED).splitlines()
@@ -54,6 +55,7 @@ def test_each_scheduler_is_asked_in_its_own_words(scheduler):
         assert any(line.endswith(directive) for line in lines), directive
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheduler", SCHEDULERS)
 def test_text_reaches_the_worker_as_it_was_written_and_setup_is_shell(scheduler, tmp_path):
     nasty = "a b'\";$(touch hacked)`touch hacked`\\ %s #"
@@ -88,6 +90,7 @@ def test_the_real_condor_submit_charges_the_account_and_transfers_nothing():
     assert 'ShouldTransferFiles="NO"' in lines
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheduler", SCHEDULERS)
 def test_a_job_has_one_blas_thread_whatever_the_site_sets(scheduler, tmp_path):
     (python := tmp_path / "python").write_text("#!/bin/sh\necho $OPENBLAS_NUM_THREADS\n")
@@ -104,6 +107,7 @@ def test_lsf_is_asked_for_memory_in_the_sites_unit():
     assert "#BSUB -M 8590\n" in script(scheduler="lsf", **ASKED)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheduler", SCHEDULERS)
 def test_the_users_settings_for_dask_jobqueue_change_nothing(scheduler):
     theirs = {"cores": 36, "job-cpu": 36, "ncpus": 36, "queue": "theirs", "account": "theirs"}
@@ -113,6 +117,7 @@ def test_the_users_settings_for_dask_jobqueue_change_nothing(scheduler):
         assert script(scheduler=scheduler) == plain
 
 
+@pytest.mark.slow
 def test_workers_have_minutes_to_start_unless_the_config_says_otherwise():
     assert "--death-timeout=600 " in script(scheduler="slurm")
     assert "--death-timeout=1800 " in script(scheduler="slurm", start_timeout="30m")

@@ -46,6 +46,7 @@ SLOW = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "most"),
     [(HORIZON, 100), (SLOW["noise_floor"], 2000), (FLOOR | {"solver": "clarabel"}, 100)],
@@ -79,6 +80,7 @@ def test_without_gamma_the_momentum_family_has_the_proof_of_the_heavy_ball(expla
     )
 
 
+@pytest.mark.slow
 def test_a_design_may_leave_the_zero_at_the_centre_of_its_box():
     point = {"analysis": "sublinear", "functions": CONVEX, "history": 0, "h": 1.5, "beta": 0.1}
     best = sweep.design("momentum", gamma=(-0.2, 0.2), gap=1e-2, **point)
@@ -96,6 +98,7 @@ def test_a_dry_run_gives_a_time_for_every_analysis(analysis):
     assert estimate.seconds > 0
 
 
+@pytest.mark.slow
 def test_a_short_wall_time_gets_smaller_tiles():
     table = HORIZON | {"axes": HORIZON["axes"] | {"N": 20}}
     usual, short = (
@@ -105,6 +108,7 @@ def test_a_short_wall_time_gets_smaller_tiles():
     assert usual.tiles == len(make_plan(table).tiling) < short.tiles
 
 
+@pytest.mark.slow
 def test_a_tile_that_outlasts_its_job_is_refused_before_any_is_submitted(tmp_path, monkeypatch):
     commands = Commands(tmp_path, monkeypatch)
     for name in ("sbatch", "scancel", "squeue"):

@@ -194,6 +194,7 @@ def test_a_gradient_in_initial_is_said_to_be_a_deviation(caplog):
     assert "initial reads grad(f, y) as ∇f(y) − ∇f(x*)" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["text", "latex"])
 def test_the_theorem_has_the_assumptions(form):
     projected = method("x", "x = project(C, x - h*grad(f, x))", CONVEX | {"C": "indicator"})
@@ -241,6 +242,7 @@ def test_a_constant_of_a_class_is_set_by_its_own_name(given):
     assert (found.parameters["M"], found.assumptions) == (2, ())
 
 
+@pytest.mark.slow
 def test_so_are_the_other_constants(client):
     one = sweep.bound("frank_wolfe", N=2).bound
     assert sweep.bound("frank_wolfe", N=2, D=3).bound == approx(9 * one, rel=1e-5)
@@ -261,12 +263,14 @@ def test_a_constant_that_cannot_be_set_says_what_can():
         )
 
 
+@pytest.mark.slow
 def test_a_design_says_that_a_list_of_two_is_a_range(caplog):
     found = sweep.design("sgd", kappa=2, h=0.5, sigma=[0.5, 2])
     assert found.parameters["sigma"] == approx(0.5, abs=1e-3)
     assert "sigma = [0.5, 2] is read as the range 0.5:2" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("N", [1, 3, 15])
 def test_the_silver_steps_are_silver_at_any_length(N):
     found = sweep.bound(ROOT / "configs/pepit/silver_steps.toml", N=N)
@@ -334,6 +338,7 @@ def test_plain_input_has_no_assumptions(caplog):
     assert not caplog.text
 
 
+@pytest.mark.slow
 def test_every_command_lists_its_assumptions_in_json(client):
     point = "douglas_rachford", "kappa=10", "N=1", "--measure", "distance"
     config = {"algorithm": point[0], "analysis": "horizon", "measure": "distance"}

@@ -82,6 +82,7 @@ def test_a_call_at_another_point_or_of_another_function_is_no_repeat(near):
     assert len(without_repeats(system).system.calls) == len(system.calls)
 
 
+@pytest.mark.slow
 def test_the_explanation_names_the_stored_sample():
     config = {"algorithm": REFLECTED, "functions": INCLUSION}
     assert re.search(

@@ -83,6 +83,7 @@ def test_evaluate_refuses_what_memory_would_not_hold():
         sweep.evaluate(config(axes={"kappa": 2, "h": span(0, 1, 10**4), "beta": span(0, 1, 10**4)}))
 
 
+@pytest.mark.slow
 def test_cases_are_stored_along_case_and_are_queried_by_their_values(client):
     run = sweep.run(gradient(cases=CASES), store="s.zarr", client=client)
     assert run.dimensions == {"case": 3}

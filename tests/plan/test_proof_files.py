@@ -150,6 +150,7 @@ SPECIAL = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SPECIAL)
 def test_a_special_rate_passes(name):
     points = points_given(*SPECIAL[name], registry.for_rate("all"))

@@ -102,6 +102,7 @@ def test_bad_input_gets_one_message_before_anything_is_written(table, message):
     assert not list(Path().iterdir())
 
 
+@pytest.mark.slow
 def test_a_dry_run_says_how_long_a_large_N_takes():
     *small, large = (sweep.run(config({}, h=1, N=N), dry_run=True) for N in (10, 10, 10, 100))
     assert 100 * min(each.seconds for each in small) < large.seconds < 3600

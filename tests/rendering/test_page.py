@@ -128,6 +128,7 @@ def traces(page):
     return {each.get("name"): each for each in page.execute_script(f"return {MAP}.data")}
 
 
+@pytest.mark.slow
 def test_cases_and_refined_cells_are_dots_of_their_own_kappa(visit, client):
     cases = {"kappa": [2, 10, 10], "h": [1, 0.5, 1.2], "beta": [0.1, 0.2, 0.3]}
     store = sweep.run(

@@ -73,12 +73,14 @@ def test_a_method_that_diverges_has_the_lower_end_alone():
     assert checked("proof").returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("analysis", ["fazlyab", "interpolation"])
 def test_the_gradient_method_has_the_constant_1(analysis):
     found = sweep.rate("gradient", kappa=10, h=1, analysis=analysis, accuracy=1e-6)
     assert (found.constant, found.steps) == (1, ceil(log(1e-6) / log(0.9)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("analysis", ["interpolation", "two_sided"])
 def test_triple_momentum_reaches_the_accuracy_in_the_steps_that_are_proved(analysis):
     point = {"kappa": 1000, "tuning": "triple", "analysis": analysis}
@@ -104,6 +106,7 @@ def test_with_three_digits_the_gradient_method_has_its_textbook_bound():
     assert found.certificate["inequalities"] == proof_in("proof")["certificate"]["inequalities"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ask", "algorithm", "point"),
     [
@@ -129,10 +132,12 @@ def test_three_digits_cost_little_and_give_short_numbers(ask, algorithm, point):
     assert 0 < max(len(each.replace(".", "").strip("0")) for each in numbers) <= 6 + 5
 
 
+@pytest.mark.slow
 def test_a_rounded_rate_is_printed_as_it_was_proved():
     assert "0.9010000" in command("rate", "gradient", "kappa=10", "h=1", "--digits=3").stdout
 
 
+@pytest.mark.slow
 def test_a_parameter_keeps_a_name_that_an_option_has_too():
     steps = ["x = x - accuracy*digits*grad(f, x)"]
     method = {"algorithm": {"states": ["x"], "steps": steps}}
@@ -163,6 +168,7 @@ def test_a_bad_option_is_refused_and_nothing_is_lost(options, message):
     assert Path("mine/check.py").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_a_proof_replaces_an_earlier_one_and_no_result_leaves_it(caplog):
     for h in (1, 0.5, 3):
         found = sweep.rate("gradient", kappa=10, h=h, save_proof="proof")
@@ -186,6 +192,7 @@ def test_a_proof_that_the_checker_rejects_is_not_saved(monkeypatch):
     assert not Path("proof").exists()
 
 
+@pytest.mark.slow
 def test_verify_runs_the_installed_checker_and_not_the_folders():
     sweep.bound("gradient", functions=CONVEX, N=1, h=1, save_proof="proof")
     Path("proof/check.py").write_text("open('ran', 'w')")
@@ -207,6 +214,7 @@ def test_a_released_proof_still_passes(sample):
     assert "THEOREM" in sweep.verify(sample).theorem
 
 
+@pytest.mark.slow
 def test_a_design_saves_a_proof_for_each_kappa(caplog):
     found = sweep.design("gradient", kappa=[2, 10], h=(0, 2), save_proof="proofs")
     assert "rho_bound" in caplog.text  # which they leave out
@@ -223,6 +231,7 @@ def test_a_designed_schedule_has_a_proof():
     assert (claimed("proof", "bound"), tuple(steps)) == (found.bound, found.schedule["h"])
 
 
+@pytest.mark.slow
 def test_a_query_of_one_cell_saves_its_proof(store):
     best = sweep.query(store, kappa=10, best=True, save_proof="best")
     assert claimed("best", "rho") == best.rho.item()
@@ -234,6 +243,7 @@ def test_a_query_of_one_cell_saves_its_proof(store):
         sweep.query(store, kappa=10, save_proof="many")
 
 
+@pytest.mark.slow
 def test_verify_asks_the_checker_of_a_few_cells_and_says_so(store):
     assert sweep.verify(store, sample=10, progress=False).checked_apart == 3
     assert "stand-alone checker passed 3" in command("verify", store, "--sample=10").stdout

@@ -116,6 +116,7 @@ def test_a_figure_is_saved_whether_or_not_the_method_converges(h):
     assert result.figure.read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("analysis", ["fazlyab", "interpolation"])
 @pytest.mark.parametrize(
     ("method", "point"),

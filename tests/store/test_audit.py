@@ -23,12 +23,14 @@ def assert_repairs(store, small, small_run, client, tiles):
     assert contents(store) == contents(small_run.store)
 
 
+@pytest.mark.slow
 def test_every_shape_of_store_passes(shaped):
     result = sweep.verify(shaped.store)
     assert result
     assert result.checked == result.certified == shaped.counts["certified"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "index", "how"),
     [
@@ -53,12 +55,14 @@ def test_a_changed_cell_is_named_and_repaired(name, index, how, store, small, sm
     assert_repairs(store, small, small_run, client, tiles=1)
 
 
+@pytest.mark.slow
 def test_a_coordinate_must_be_that_of_the_config(store, small, small_run, client):
     change(store, "h", -1, lambda h: h + 0.5)  # where no cell has a certificate
     assert list(sweep.verify(store).damaged) == ["h/c/0"]
     assert_repairs(store, small, small_run, client, tiles=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("analysis", ["fazlyab", "interpolation", "sublinear", "noise_floor"])
 @pytest.mark.parametrize("status", ["diverges", "empty"])
 def test_a_status_that_is_a_claim_is_checked_again(analysis, status, client):
@@ -84,6 +88,7 @@ def test_the_only_cell_of_a_store_can_fail(client):
     assert sweep.verify(store).failures[0].parameters == SHAPES["one cell"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keep", [None, 0, 0.5], ids=["deleted", "emptied", "truncated"])
 @pytest.mark.parametrize(
     "chunk", ["rho_lower/c/0/1/0", "status/c/1/0/0", "certificates/P/c/1/2/0/0/0", "beta/c/0"]

@@ -53,6 +53,7 @@ def assert_extends(store, table, client):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "axes",
     [
@@ -65,6 +66,7 @@ def test_a_store_gains_values(store, client, axes):
     assert_extends(store, wider(**axes), client)
 
 
+@pytest.mark.slow
 def test_tiles_that_stay_whole_are_not_written_again(store, client):
     before = (store / "rho/c/1/2/0").stat().st_ino
     run = sweep.run(wider(kappa=[2, 5, 10]), store=store, extend=True, client=client)
@@ -73,6 +75,7 @@ def test_tiles_that_stay_whole_are_not_written_again(store, client):
     assert contents(store) == contents(fresh.store)
 
 
+@pytest.mark.slow
 def test_a_number_becomes_a_list_and_formulas_follow(client):
     table = config(axes={"kappa": 10, "c": span(1, 3, 5), "h": 1, "beta": "1 - c/sqrt(kappa)"})
     sweep.run(table, store="s.zarr", client=client)
@@ -94,6 +97,7 @@ def test_a_larger_N_pads_the_old_proofs_and_keeps_refined_cells(client):
     assert sweep.query("s.zarr", N=5, h=1).bound == pytest.approx(1 / 22, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_cases_and_samples_grow(client):
     cases = [{"h": 1, "beta": 0.5}, {"h": 0.5, "beta": 0.1}]
     sweep.run(table := config(cases=cases, axes={"kappa": 10}), store="a.zarr", client=client)
@@ -182,6 +186,7 @@ def unpacked(version, name):
 SLOW = pytest.mark.slow
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("version", "name"),
     [
@@ -241,6 +246,7 @@ def test_a_stop_before_any_write_loses_nothing(client):
     assert seen == {2, None, 3}  # before the move, during it and after it
 
 
+@pytest.mark.slow
 def test_a_repaired_tile_of_an_extended_store_is_computed_again(store, client):
     sweep.run(table := wider(h=span(0, 2, 41)), store=store, extend=True, client=client)
     discard_tiles(Store(store), [0])

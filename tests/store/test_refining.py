@@ -26,6 +26,7 @@ def copy(refined):
     return shutil.copytree(refined.store, Path("copy.zarr").absolute())
 
 
+@pytest.mark.slow
 def test_a_coarse_figure_1_comes_close_to_the_design(refined, copy, client):
     (row,) = (comparison := sweep.compare(copy, client=client)).rows
     assert (

@@ -73,6 +73,7 @@ def test_a_run_killed_while_laying_out_the_store_is_begun_again(store, small, sm
     assert contents(store) == contents(small_run.store)
 
 
+@pytest.mark.slow
 def test_only_tiles_that_lost_a_chunk_are_computed_again(store, small, small_run, client):
     (store / "certificates/P/c/0/1/0/0/0").unlink()
     (store / "status/c/1/2/0").write_bytes(b"")
@@ -94,6 +95,7 @@ def test_a_damaged_chunk_is_reported_and_not_read(store):
         sweep.info(store)
 
 
+@pytest.mark.slow
 def test_a_sweep_too_large_for_the_disk_is_refused_before_it_writes(tmp_path):
     huge = config(
         axes={"kappa": span(1, 2, 10**3), "h": span(0, 1, 10**4), "beta": span(0, 1, 10**4)}

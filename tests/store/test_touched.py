@@ -139,6 +139,7 @@ def remove_root(store):
 LOSSES = [add_variable, empty_root, remove_root]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lose", LOSSES)
 def test_a_store_that_lost_its_root_is_read_and_repaired(store, small_run, lose):
     lose(store)
@@ -154,6 +155,7 @@ def test_a_store_that_lost_its_root_is_read_and_repaired(store, small_run, lose)
         assert contents(store) == contents(small_run.store)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lose", LOSSES)
 def test_a_run_resumes_it_without_computing_anything_again(unfinished, small, client, lose):
     lose(unfinished)
@@ -166,6 +168,7 @@ def test_overwriting_takes_it_for_a_store(store, client):
     assert sweep.run(config(), store=store, overwrite=True, client=client).cells == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lose", LOSSES)
 def test_a_store_of_format_1_is_restored_from_its_config(tmp_path, lose):
     with tarfile.open(ROOT / "tests/stores/format1.tar.xz") as archive:

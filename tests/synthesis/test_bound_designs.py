@@ -9,6 +9,7 @@ from support import command, strict_json
 CONVEX = {"analysis": "horizon", "functions": {"f": "smooth_convex"}, "progress": False}
 
 
+@pytest.mark.slow
 def test_the_best_known_steps_are_found():
     """Das Gupta, Van Parys and Ryu (2024) found these optimal by branch and bound."""
     found = sweep.design("gradient", N=[1, 2, 3], h=(0, 4), per_step="h", workers=1, **CONVEX)

@@ -42,6 +42,7 @@ def test_plain_xarray_reads_the_designs_and_the_root_stays_a_table_of_cells(comp
     assert paper.proves("nesterov", parameters, design.rho, certificate)
 
 
+@pytest.mark.slow
 def test_run_ends_with_the_same_designs_and_a_second_run_keeps_them(compared, small, client):
     small.write_text("compare = true\n" + SMALL)
     run = sweep.run(small, client=client)
@@ -58,6 +59,7 @@ def tamper(store, name, change):
     array[...] = values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "change"),
     [
@@ -77,6 +79,7 @@ def test_verify_rechecks_designs_and_repair_removes_bad_ones(compared, small_run
     assert contents(compared) == contents(small_run.store)
 
 
+@pytest.mark.slow
 def test_a_lost_chunk_of_the_designs_is_reported_and_compare_mends_it(compared):
     before = contents(compared)
     (compared / "designs/rho/c/0").unlink()
@@ -85,6 +88,7 @@ def test_a_lost_chunk_of_the_designs_is_reported_and_compare_mends_it(compared):
     assert contents(compared) == before
 
 
+@pytest.mark.slow
 def test_a_cell_below_the_bound_is_a_contradiction(store):
     zarr.open_array(store / "rho", mode="r+")[1, 10, 5] = 0.8
     run = command("compare", store)
@@ -98,10 +102,12 @@ def test_a_design_that_ends_early_does_not_replace_a_better_one(compared, compar
     assert [row.design.gap for row in hurried.rows] == [row.design.gap for row in comparison.rows]
 
 
+@pytest.mark.slow
 def test_an_unfinished_store_is_compared_as_far_as_it_goes(unfinished):
     assert sweep.compare(unfinished).pending == 13 * 11
 
 
+@pytest.mark.slow
 def test_formulas_in_kappa_stay_fixed_whatever_the_order_of_the_axes(client):
     axes = {"beta": span(0, 1, 5), "kappa": [100, 2], "h": "1/L - m/2"}
     run = sweep.run(config(axes=axes, compare=True), client=client)

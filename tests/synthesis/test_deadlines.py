@@ -76,6 +76,7 @@ def test_a_limit_holds_though_the_first_step_never_ends(method, module, name, cl
     assert design.rho_bound == (0 if method == "sos" else None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "module", "name", "after", "within"),
     [("sos", branching, "attempt", 2, 1e-6), ("search", DesignProblem, "scores", 3, 0.1)],
@@ -90,6 +91,7 @@ def test_a_design_that_gets_stuck_gives_its_best_so_far(
     assert paper.proves("nesterov", design.parameters, design.rho, design.certificate)
 
 
+@pytest.mark.slow
 def test_a_design_that_must_hurry_proves_loose_bounds_first(clock, monkeypatch):
     monkeypatch.setattr(deadlines.Deadline, "hurry", lambda _: True)
     real = branching._Search.cover
@@ -106,6 +108,7 @@ def test_a_design_that_must_hurry_proves_loose_bounds_first(clock, monkeypatch):
     assert OPTIMUM - 0.03 < design.rho_bound < OPTIMUM - 0.003
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["sos", "paper", "search"])
 def test_a_limit_that_is_not_reached_changes_nothing(method, clock):
     box = {"kappa": 10, "h": (0, 2), "method": method}

@@ -33,6 +33,7 @@ OPTIMA = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("box", BOXES)
 def test_known_optima_are_reached_and_bounded(box):
     algorithm, ranges = BOXES[box]
@@ -44,6 +45,7 @@ def test_known_optima_are_reached_and_bounded(box):
         assert paper.proves(algorithm, design.parameters, design.rho, design.certificate)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_no_point_of_a_random_box_beats_its_bound(seed):
     rng = np.random.default_rng(seed)
@@ -71,12 +73,14 @@ def test_figure_2_the_designed_gradient_method_is_the_textbook_one(method):
             assert design.rho_estimate == approx(design.rho, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_figure_3_the_designed_momentum_lies_between_nesterovs_rate_and_the_lower_bound():
     for design in sweep.design("nesterov", kappa=np.geomspace(1.5, 1000, 7), h=1, beta=BETA):
         root = sqrt(design.parameters["kappa"])
         assert (root - 1) / (root + 1) < design.rho_bound < design.rho < sqrt(1 - 1 / root)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scalarization", ["trace_det", "minors", "charpoly"])
 def test_each_scalarization_gives_certified_parameters_and_a_low_estimate(scalarization):
     (design,) = sweep.design("gradient", kappa=10, h=H, method="paper", scalarization=scalarization)
@@ -84,11 +88,13 @@ def test_each_scalarization_gives_certified_parameters_and_a_low_estimate(scalar
     assert design.rho_estimate < 9 / 11 + 1e-4
 
 
+@pytest.mark.slow
 def test_scs_reaches_the_same_design():
     design = sweep.design("nesterov", kappa=10, h=1, beta=BETA, solver="scs")
     assert design.rho - 1e-5 <= design.rho_bound <= 0.8193652 <= round(design.rho, 7)
 
 
+@pytest.mark.slow
 def test_a_box_may_be_in_the_users_own_units():
     (design,) = strict_json("design", "gradient", "m=2", "L=20", "h=0:2/L")["designs"]
     assert design["parameters"] == approx({"kappa": 10, "m": 2, "L": 20, "h": 2 / 22}, abs=1e-6)
@@ -194,6 +200,7 @@ def test_bad_input_is_refused(changes, message):
         sweep.design("nesterov", **{"kappa": 10, "h": H, "beta": 0.3} | changes)
 
 
+@pytest.mark.slow
 def test_the_command_refuses_with_status_2_and_names_the_analysis_otherwise():
     assert command("design", "gradient", "kappa=10", "h=1").returncode == 2
     assert "fazlyab" in command("design", "gradient", "kappa=10", "h=0:2").stdout

@@ -45,6 +45,7 @@ def test_closed_forms(method, box, rho):
     assert design.rho_bound <= rho <= design.rho <= design.rho_bound + 1e-5
 
 
+@pytest.mark.slow
 def test_no_momentum_beats_triple_momentum_at_its_step():
     rho = 1 - 1 / sqrt(10)
     design = best("momentum", kappa=10, h=1 + rho, beta=(0, 1), gamma=(0, 1), gap=0.01)
@@ -88,6 +89,7 @@ def test_a_forged_design_is_refused(forge, heavy_ball):
     assert "does not prove" in TrueRateDesigner(PROBLEM).fault_of(forge(heavy_ball))
 
 
+@pytest.mark.slow
 def test_a_proof_that_would_grow_too_large_ends_at_a_wider_gap(monkeypatch):
     monkeypatch.setattr(branching, "MOST_LEAVES", 60)
     design = best("heavy_ball", gap=1e-3, **BOX)
@@ -101,6 +103,7 @@ def test_a_time_limit_leaves_a_sound_design(monkeypatch):
     assert (design.ended_by, design.status, design.rho_bound) == ("time_limit", "certified", 0)
 
 
+@pytest.mark.slow
 def test_a_box_where_nothing_converges():
     design = best("heavy_ball", kappa=10, h=(2.5, 2.6), beta=(0.7, 0.8))
     assert (design.status, design.rho) == ("no_certificate", None)

@@ -123,12 +123,14 @@ def rate(name):
     return prove((known := RATES[name]).algorithm, rate=known.formula, **known.given)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", QUICK_DECAYS)
 def test_a_published_decay_is_proved_with_its_constant(name):
     assert decay(name).status == "proved"
     assert decay(name).constant <= 1.001 * DECAYS[name].constant
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", QUICK_DECAYS)
 def test_a_decay_holds_against_horizon_and_has_its_assumptions(name):
     known = DECAYS[name]
@@ -138,6 +140,7 @@ def test_a_decay_holds_against_horizon_and_has_its_assumptions(name):
         assert point.claim == decay(name).claim
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", QUICK_RATES)
 def test_a_published_rate_is_proved_for_every_kappa(name):
     assert rate(name).status == "proved"
@@ -169,6 +172,7 @@ def test_a_sharp_rate_that_is_made_better_is_refuted(name):
     assert found.counterexample["claimed"] == pytest.approx(0.999 * sharp)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", cases(SHARP_RATES, "best gradient"))
 def test_nor_does_the_search_prove_it_when_nothing_looks_for_a_counterexample(name):
     known, shape = RATES[name], RateShape(1, has_two=name == "triple momentum")
@@ -185,6 +189,7 @@ def test_nor_does_the_search_prove_it_when_nothing_looks_for_a_counterexample(na
     assert certificate(f"0.999*({known.formula})") is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", cases(SHARP_DECAYS, "gradient"))
 def test_a_sharp_constant_that_is_made_better_is_refuted_and_has_no_certificate(name):
     known = DECAYS[name]
@@ -207,6 +212,7 @@ def test_a_sharp_constant_that_is_made_better_is_refuted_and_has_no_certificate(
     assert program.solve({CONSTANT: exact * fmpq(999, 1000)}) is None
 
 
+@pytest.mark.slow
 def test_the_exact_check_rejects_a_certificate_that_is_changed_at_all():
     question = question_given("gradient", {"h": 1}, "decay", None, **CONVEX)
     proof, found = decide(question, "1/(4*N + 2)", None, monotonic() + PATIENCE).proved.decay
@@ -244,6 +250,7 @@ def test_too_much_momentum_or_too_long_a_step_has_no_proof(steps):
     assert any("history 2" in each for each in found.tried)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "given", "formula", "constant"),
     [
@@ -268,6 +275,7 @@ def test_a_guess_that_is_not_proved_is_not_shown():
     assert "4*N" not in str(found.tried)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "given", "formula", "scope"),
     [
@@ -349,6 +357,7 @@ def own(steps, functions=None, states=("x",), **more):
     return {"algorithm": algorithm, "functions": functions or CONVEX["functions"]}
 
 
+@pytest.mark.slow
 def test_a_parameter_that_is_called_k_does_not_count_steps():
     method = own(["x = x - k*grad(f, x)"])
     assert prove(method, k=1, decay="1/(4*N + 2)").constant == 1
@@ -375,6 +384,7 @@ def test_without_curvature_there_is_no_rate():
     assert prove("gradient", h=1, rate=0.99, **CONVEX).status == "refuted"
 
 
+@pytest.mark.slow
 def test_a_range_may_have_no_end_at_all():
     found = prove("gradient", kappa=10, h="-inf:inf", rate="max(abs(1 - h), abs(1 - h/10))")
     assert found.meaning.startswith("For every h, let")

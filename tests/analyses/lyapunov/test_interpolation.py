@@ -178,6 +178,7 @@ def test_a_gradient_with_relative_error_has_the_rate_of_de_klerk_glineur_and_tay
         assert rates(method, kappa=10, h=0.5, delta=0.3) == approx(1 - 0.7 * 0.05, abs=2e-6)
 
 
+@pytest.mark.slow
 def test_proximal_methods_have_their_closed_forms(draw):
     kappa, h, t = draw(1, 1e3, log=True), draw(0, 2.2), draw(0.01, 1e3, log=True)
     assert_tight(rates("proximal_point", kappa=kappa, t=t), 1 / (1 + t / kappa))
@@ -237,6 +238,7 @@ def test_without_noise_they_are_their_deterministic_methods(analysis, draw):
     assert noiseless == approx(rates("momentum", **point), abs=1e-6, nan_ok=True)
 
 
+@pytest.mark.slow
 def test_the_command_sets_the_analyses_side_by_side_and_explains_them():
     arguments = "rate", "nesterov", "kappa=10", "--tuning", "standard"
     text = command(*arguments, "--explain").stdout
@@ -249,6 +251,7 @@ def test_the_command_sets_the_analyses_side_by_side_and_explains_them():
     assert "mean square" in command("rate", "sgd", "kappa=10", "h=0.1", "sigma=1").stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kappa", [10, 100])
 def test_designing_the_momentum_family_finds_the_rate_of_triple_momentum(kappa):
     box = {"h": (0, 2), "beta": (0, 1), "gamma": (0, 1)}
@@ -257,11 +260,13 @@ def test_designing_the_momentum_family_finds_the_rate_of_triple_momentum(kappa):
     assert found.rho == approx(1 - 1 / sqrt(kappa), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_designing_plain_admm_finds_the_textbook_penalty():
     found = sweep.design("admm", m=2, L=50, penalty=(0, 100))
     assert found.parameters["penalty"] == approx(10, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_designing_sgd_finds_its_optimal_tuning_with_a_proof():
     found = sweep.design("sgd", kappa=10, h=(0, 2), sigma=2, batch=2)
     best = sweep.rate("sgd", kappa=10, tuning="optimal", sigma=2, batch=2)
@@ -272,6 +277,7 @@ def test_designing_sgd_finds_its_optimal_tuning_with_a_proof():
         sweep.design("admm", kappa=10, penalty=(0.1, 1), method="sos")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("history", [0, 1])
 @pytest.mark.parametrize("order", [1, -1])
 @pytest.mark.parametrize("bound", ["grad(f, x)", "g"])

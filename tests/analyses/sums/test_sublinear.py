@@ -74,6 +74,7 @@ def test_samples_that_coincide_in_one_cell_cost_it_no_sharpness():
     assert_just_above(sums("nesterov", h=0.5, beta=0).bound, 1.0)
 
 
+@pytest.mark.slow
 def test_no_cell_that_is_proved_to_diverge_has_a_bound():
     rng = np.random.default_rng(1)
     h, beta = rng.uniform(0.5, 3, 24), rng.uniform(0.3, 0.9, 24)
@@ -88,6 +89,7 @@ def test_no_cell_that_is_proved_to_diverge_has_a_bound():
     assert np.isfinite(found.bound).sum() >= 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("history", [0, 1])
 def test_the_heavy_ball_has_a_bound_just_where_autolyap_finds_a_lyapunov_function(
     history, monkeypatch
@@ -107,6 +109,7 @@ def test_the_heavy_ball_has_a_bound_just_where_autolyap_finds_a_lyapunov_functio
     assert min(ours[clear].sum(), (~ours[clear]).sum()) >= 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "keys", "box"),
     [
@@ -165,6 +168,7 @@ def test_what_can_have_no_such_bound_is_refused_with_a_remedy(method, keys, mess
         sweep.bound(method, analysis="sublinear", **({} if "t" in keys else {"h": 1}), **keys)
 
 
+@pytest.mark.slow
 def test_the_explanation_has_the_lyapunov_function_and_the_start():
     point = {"analysis": "sublinear", "functions": SMOOTH_CONVEX, "history": 0, "h": 1, "beta": 0.5}
     text = sweep.bound("nesterov", explain=True, **point).explanation

@@ -44,6 +44,7 @@ def test_every_cell_has_a_proof_that_is_rechecked(true, client, tmp_path):
     assert trapped.rho_quadratic.item() < 1 < trapped.rho_attained.item()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("names", "cell", "how", "reason"),
     [
@@ -98,6 +99,7 @@ def test_the_difference_is_what_the_weaker_analysis_gives_away(true, client, tmp
         sweep.plot(true, difference=True)
 
 
+@pytest.mark.slow
 def test_compare_keeps_a_design_whose_bound_verify_rechecks(true, client, tmp_path):
     store = shutil.copytree(true, tmp_path / "copy.zarr")
     (row,) = sweep.compare(store, gap=0.02, client=client).rows

@@ -80,6 +80,7 @@ def test_closed_forms(method, point, rho):
     assert found.rho - found.rho_attained <= 1e-6
 
 
+@pytest.mark.slow
 def test_polyaks_tuning_stops_converging_at_the_known_kappa():
     """9 + 4√5 = 17.944, where it has a cycle of three: Goujaud, Taylor and Dieuleveut."""
     before, after = (true_rate("heavy_ball", kappa=k, tuning="polyak") for k in (17.93, 17.96))
@@ -93,6 +94,7 @@ def test_a_root_on_or_beyond_the_unit_circle_is_proved_to_diverge(h, beta):
     assert found.rho_attained == found.rho_quadratic >= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kappa", [10, 100])
 @pytest.mark.parametrize("name", ["heavy_ball", "nesterov"])
 def test_a_whole_box_is_decided_and_never_worse_than_interpolation(name, kappa):

@@ -20,6 +20,7 @@ def assert_interpolable(point, gradient, value, m, L):
     assert (slack >= -1e-12 * L * (squares[:, None] + squares)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_the_method_itself_goes_at_the_attained_rate(seed):
     generator = np.random.default_rng(seed)

@@ -36,6 +36,7 @@ def test_silver_steps_have_their_published_rate(length):
     assert result.rho_quadratic <= result.rho
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "point"),
     [
@@ -79,6 +80,7 @@ def test_a_state_that_is_redundant_only_at_a_constant_step_is_kept(client):
     assert run.best.rho.item() == approx(sweep.rate(text, kappa=4, h=[0.2, 0.9]).rho, abs=2e-6)
 
 
+@pytest.mark.slow
 def test_a_sweep_over_lists_is_stored_verified_drawn_and_simulated(client):
     (short, long), squared = silver(10, 2)
     config = {
@@ -105,6 +107,7 @@ def test_a_sweep_over_lists_is_stored_verified_drawn_and_simulated(client):
     assert not sweep.verify(store).ok
 
 
+@pytest.mark.slow
 def test_the_command_takes_a_list():
     found = strict_json("rate", "gradient", "kappa=10", "h=[0.5, 2/(m + L)]", "--explain")
     (result,) = found["results"]

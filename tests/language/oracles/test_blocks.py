@@ -85,6 +85,7 @@ def test_a_simulated_quadratic_attains_the_rate(name):
     assert error[-1] / error[-2] == approx(found.rho, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_step_may_make_eight_calls():
     found = rates(table("x", *["x = x - h*grad(f, x)"] * 8), 0, kappa=10, h=1)
     assert found == approx(0.9**8, abs=2e-6)

@@ -44,6 +44,7 @@ def test_on_the_class_of_quadratics_polyaks_tuning_has_polyaks_rate():
     assert 2 / 3 <= sweep.rate(config, kappa=25, tuning="polyak").rho <= 2 / 3 + 1e-4
 
 
+@pytest.mark.slow
 def test_chambolle_pock_converges_in_its_classical_region_and_up_to_four_thirds():
     """The sharp limit on τσ‖K‖² at θ = 1 is that of Banert, Upadhyaya and Giselsson."""
     tau, product = np.meshgrid(np.geomspace(0.02, 50, 7), [0.001, 0.1, 0.5, 0.9, 0.999, 1.3, 1.35])
@@ -62,6 +63,7 @@ def test_admm_with_a_matrix_is_as_fast_as_after_a_change_of_variables():
     assert_sharp(found, 1 - relax / 2 + relax / 2 * (abs(1 - slopes) / (1 + slopes)).max(axis=0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"N": 4}, {"analysis": "sublinear", "history": 0}])
 def test_simulated_runs_of_admm_stay_within_what_is_proved(options):
     found = sweep.simulate("admm_matrix", kappa=10, penalty=0.6, sigma_min=0.5, **options)

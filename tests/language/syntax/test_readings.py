@@ -51,6 +51,7 @@ def test_so_do_tunings_formulas_constraints_and_python():
     assert rates(steep, TEN, h=0.1)[0] < 0.75  # with L = 1 it would say nothing, and give 0.9
 
 
+@pytest.mark.slow
 def test_so_do_a_sweep_and_a_design(client):
     functions = {"f": {"m": 1, "L": "top"}}
     data = swept(client, "gradient", functions, top=[3, 9], h="2/(m + L)")
@@ -103,6 +104,7 @@ BOUND = "square(e) <= eps^2*square(g)"
 POINT = {"kappa": 10, "h": 1, "eps": 0.3}
 
 
+@pytest.mark.slow
 def test_a_listed_constraint_reads_the_last_value_of_a_name_and_says_so(tmp_path):
     # On the flattest quadratic, e = −eps·(g + e) leaves g/(1 + eps).
     assert rates(table("x", *INEXACT, constraints=[BOUND]), **POINT) == approx(
@@ -147,6 +149,7 @@ def with_default(x, *, h, L=20):
 SUM = ["e = disturbance()", "x = prox(g, h, x - h*(grad(f, x) + e))"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "functions", "note"),
     [
@@ -228,6 +231,7 @@ def nesterov(p, x, *, h, kappa, L):
     return x, y - h / L * grad(f, y)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [table("p x", *NESTEROV), nesterov], ids=["text", "python"])
 def test_a_step_may_take_a_root_of_parameters(method, client):
     known = {2: 0.4142136, 10: 0.8225824}  # see test_methods.py

@@ -62,6 +62,7 @@ def test_the_listing_shows_each_recurrence_as_written():
     assert list(nesterov.tunings) == ["standard", "quadratic"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", METHODS)
 def test_a_built_in_method_typed_as_it_is_listed_has_the_same_family(name):
     built_in = METHODS[name]
@@ -97,6 +98,7 @@ def test_a_decorated_method_survives_as_text(method):
     assert sweep.rate(again, **point).status == "certified"
 
 
+@pytest.mark.slow
 def test_a_method_from_a_prompt_runs_on_workers_and_verifies_without_its_code(client):
     namespace = {}
     source = "from sweep import *\nmine = algorithm(states=['x'])(lambda x, h: x - h*grad(f, x))"
@@ -225,6 +227,7 @@ def test_a_kappa_without_effect_and_constraints_that_nothing_meets_are_noted(cap
     assert "says nothing" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [

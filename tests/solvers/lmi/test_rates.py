@@ -103,6 +103,7 @@ def test_kappa_one_is_within_a_thousandth_of_its_one_quadratic(name, solver):
     assert (rates.rho_lower[converges] - rates.rho_quadratic[converges] <= 1e-6).all()
 
 
+@pytest.mark.slow
 @every_solver
 def test_rates_within_a_millionth_of_one_are_told_from_one(solver):
     box = random_box(7, CELLS[solver])
@@ -130,6 +131,7 @@ def test_the_bracket_follows_the_tolerance(tolerance):
     assert_settled(sound_rates("nesterov", "native", tolerance, **random_box(8, 300)), tolerance)
 
 
+@pytest.mark.slow
 @every_solver
 def test_extreme_numbers_stay_sound(solver):
     kappa = np.array([1e7, 1e12, 1e300, 10, 10, 10, 10, 1 + 1e-15])

@@ -11,6 +11,7 @@ from sweep.store.reading import Store
 from sweep.store.writing import discard_tiles
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["designs", "splitting", "own", "operators"])
 def test_a_store_of_format_1_opens_verifies_and_resumes(name, tmp_path):
     with tarfile.open(ROOT / "tests/stores/format1.tar.xz") as archive:
@@ -23,6 +24,7 @@ def test_a_store_of_format_1_opens_verifies_and_resumes(name, tmp_path):
     assert sweep.run(sweep.info(store).config, store=store).computed_tiles == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["fazlyab", "interpolation", "two_sided", "horizon", "sublinear", "noise_floor"]
 )
@@ -42,6 +44,7 @@ def test_a_later_store_opens_verifies_and_resumes(version, name, tmp_path, clien
     assert verified.designs == (version == 2 and name in ("fazlyab", "two_sided"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "designs"), [("grown", 2), ("sample", 0), ("cases", 0)])
 def test_a_store_that_has_grown_or_has_cases_opens_and_verifies(name, designs, tmp_path):
     """That of a sample holds only its seed, so this also pins the cells that a seed gives."""

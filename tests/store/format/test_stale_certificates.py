@@ -82,6 +82,7 @@ def test_a_false_divergence_fails_in_its_cell_and_can_be_repaired(old, client):
     assert sweep.verify(store).ok
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["subgradient_floor", "hidden_start", "python_measure"])
 def test_a_bound_that_was_read_rightly_keeps_its_certificates_and_resumes(old, name, client):
     @sweep.algorithm(states=("x",), measure=lambda x: sweep.square(sweep.grad(sweep.f, x)))
@@ -115,6 +116,7 @@ def test_an_empty_class_fails_cell_by_cell_and_can_be_repaired(old, client):
     assert sweep.verify(store).ok
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["repeats", "noise", "own_class"])
 def test_a_store_that_was_read_rightly_resumes_with_proofs_in_their_old_form(old, name, client):
     config, store = old(name)
