@@ -161,7 +161,7 @@ def _verify(
         sound = {tile: count for tile, count in certified.items() if count and tile not in bad}
         opinion = SecondOpinion()
         if readable and sound and store.certificate_parts:
-            opinion = second_opinion(store, plan, _asked_apart(sound, generator))
+            opinion = second_opinion(store, plan, _asked_apart(shares, sound, generator))
             failures += [f for row, reason in opinion.rejected for f in _failed(row, reason)]
         if repair and bad:
             _discard(store, bad)
@@ -270,9 +270,19 @@ def _shares(
     ]
 
 
-def _asked_apart(certified: dict[int, int], generator: np.random.Generator) -> list[Share]:
-    shares = _shares(certified, _APART, generator)
-    return [each for each in shares if each.ranks is None or len(each.ranks)]
+def _asked_apart(
+    audited: list[Share], sound: dict[int, int], generator: np.random.Generator
+) -> Iterator[Share]:
+    """A few of the cells that our own check has seen, from the tiles in which it found no fault."""
+    seen = {tile: ranks for tile, ranks in audited if tile in sound}
+    sizes = {tile: sound[tile] if ranks is None else len(ranks) for tile, ranks in seen.items()}
+    for tile, picked in _shares(sizes, _APART, generator):
+        ranks = seen[tile]
+        if sizes[tile] if picked is None else len(picked):
+            if ranks is None or picked is None:
+                yield Share(tile, picked if ranks is None else ranks)
+            else:
+                yield Share(tile, ranks[picked])
 
 
 def _audit(
