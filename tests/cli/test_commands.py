@@ -27,6 +27,7 @@ def test_run_ends_with_counts_best_cells_and_the_figure(small, small_run):
 
     again = strict_json("run", small)
     assert again == strict_json("info", "results/small.zarr") | {
+        "computed_cells": 0,
         "computed_tiles": 0,
         "comparison": None,
         "figure": run.stdout.split()[-1],
