@@ -50,4 +50,6 @@ def test_a_script_needs_no_main_guard_and_keeps_its_environment(small):
         text=True,
         timeout=PATIENCE,
     )
-    assert (run.stdout, run.stderr) == ("once\n6 None\n", "")
+    assert run.stdout == "once\n6 None\n"
+    (note,) = run.stderr.splitlines()
+    assert note.startswith("note: the best cell is on the edge of the box")
