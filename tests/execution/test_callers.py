@@ -91,7 +91,7 @@ def test_a_user_without_a_home_gets_a_rate(homeless, tmp_path):
     run = command("rate", "gradient", "kappa=10", "h=1", "--json", env=homeless)
     assert run.returncode == 0, run.stderr
     assert json.loads(run.stdout)["results"][0]["rho"] == approx(0.9, abs=2e-6)
-    assert run.stderr.count("no home folder") == 1
+    assert run.stderr == ""  # one point needs no kernel, so there is none to keep
     assert not (tmp_path / "~").exists()
 
 
